@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from scipy import fft, linalg
 
 from pygsp_joint.approximation.interval import to_unit
-from pygsp_joint.engines.band import Interval
 from pygsp_joint.engines.cycle import transfer
+from pygsp_joint.engines.tiled import Interval
 
 
 def evaluate(

@@ -6,8 +6,8 @@ from scipy import fft
 
 from pygsp_joint.approximation.interval import from_unit
 from pygsp_joint.approximation.sampling import Sampler
-from pygsp_joint.engines.band import Interval
 from pygsp_joint.engines.cycle import opposite
+from pygsp_joint.engines.tiled import Interval
 
 MAX_ORDER = 1000
 

@@ -11,8 +11,8 @@ from scipy import fft, linalg, special
 from pygsp_joint.approximation.chebyshev import gauss_nodes, lobatto_nodes
 from pygsp_joint.approximation.interval import from_unit, to_unit
 from pygsp_joint.approximation.sampling import Sampler, runs
-from pygsp_joint.engines.band import Interval
 from pygsp_joint.engines.cycle import agree, opposite, transfer
+from pygsp_joint.engines.tiled import Interval
 
 METHODS = ("lstsq", "chebyshev", "minimax")
 

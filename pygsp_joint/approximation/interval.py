@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
 
-from pygsp_joint.engines.band import Interval
+from pygsp_joint.engines.tiled import Interval
 
 # After 120 Lanczos steps from a random vector, the chance that an end of the spectrum is more
 # than 1% of its width away is below 1.648 √N exp(-23.8), whatever the matrix (Kuczyński and

@@ -1,62 +1,6 @@
-"""A graph's matrix, scaled for the Chebyshev recurrence and ordered for the cache."""
+"""The former names of :mod:`pygsp_joint.engines.tiled`, until their last caller has moved."""
 
-from dataclasses import dataclass
+from pygsp_joint.engines.tiled import Interval, arrange, neighbourly_order
+from pygsp_joint.engines.tiled import TiledMatrix as Band
 
-import numpy as np
-from numpy.typing import NDArray
-from scipy import sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
-
-Interval = tuple[float, float]
-
-_SMALLEST_TILE = 256
-
-
-@dataclass(frozen=True)
-class Band:
-    """The matrix ``doubled(M, interval)``, with its entries gathered near the diagonal.
-
-    Row ``i`` is vertex ``vertices[i]``. ``tiles`` holds the bounds of runs of rows, each of
-    which has neighbours only in itself and in the two runs beside it.
-    """
-
-    matrix: sparse.csr_array
-    vertices: NDArray
-    tiles: NDArray
-
-
-def doubled(matrix: sparse.csr_array, interval: Interval) -> sparse.csr_array:
-    """Map the interval to [-2, 2]: the matrix ``2 S`` of the recurrence."""
-    low, high = interval
-    identity = sparse.eye_array(matrix.shape[0], format="csr")
-    return sparse.csr_array((matrix - (low + high) / 2 * identity) * (4 / (high - low)))
-
-
-def neighbourly_order(matrix: sparse.csr_array) -> NDArray:
-    """Order the vertices so that the two ends of every edge are close."""
-    return reverse_cuthill_mckee(sparse.csr_array(abs(matrix) + abs(matrix.T)), True)
-
-
-def arrange(matrix: sparse.csr_array, interval: Interval) -> Band:
-    """Prepare a matrix for the engines."""
-    matrix = doubled(matrix, interval)
-    vertices = neighbourly_order(matrix)
-    matrix = matrix[vertices][:, vertices]
-    matrix.sort_indices()
-    if matrix.nnz < 2**31:  # Short indices leave more of the cache to the signal.
-        indices, indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
-        matrix = sparse.csr_array((matrix.data, indices, indptr), shape=matrix.shape)
-    return Band(matrix, vertices.astype(np.intp), _tiles(matrix))
-
-
-def _tiles(matrix: sparse.csr_array) -> NDArray:
-    n_rows = matrix.shape[0]
-    entries = matrix.tocoo()
-    farthest = np.arange(n_rows, dtype=entries.row.dtype)
-    np.maximum.at(farthest, entries.row, entries.col)
-    np.maximum.at(farthest, entries.col, entries.row)
-    reach = np.maximum.accumulate(farthest) + 1
-    bounds = [0, min(_SMALLEST_TILE, n_rows)]
-    while bounds[-1] < n_rows:
-        bounds.append(min(max(int(reach[bounds[-1] - 1]), bounds[-1] + _SMALLEST_TILE), n_rows))
-    return np.array(bounds)
+__all__ = ["Band", "Interval", "arrange", "neighbourly_order"]

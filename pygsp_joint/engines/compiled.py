@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from pygsp_joint.engines import kernel
-from pygsp_joint.engines.band import Band
 from pygsp_joint.engines.team import Team
+from pygsp_joint.engines.tiled import TiledMatrix
 from pygsp_joint.engines.transform import steps_needed
 
 Stages = list[Sequence[NDArray]]  # The schedules of one stage may run at the same time.
@@ -20,11 +20,11 @@ _ENTRIES_PER_CALL = 2**24  # Python sees Ctrl-C only between calls of the kernel
 _ENTRIES_WORTH_SPLITTING = 2**18
 
 
-def run(band: Band, gains: NDArray, columns: NDArray, spread: bool, team: Team) -> None:
+def run(tiled: TiledMatrix, gains: NDArray, columns: NDArray, spread: bool, team: Team) -> None:
     """Apply the series in place; see :func:`pygsp_joint.engines.recurrence.apply_series`."""
     n_rows, n_slots, n_columns = columns.shape
     lanes = _lanes(columns)
-    width, period, matrix = len(lanes), gains.shape[-1], band.matrix
+    width, period, matrix = len(lanes), gains.shape[-1], tiled.matrix
 
     # The gains repeat far enough for a block to start at any of them.
     repeated = np.arange((period // width + 2) * width) % period
@@ -32,13 +32,13 @@ def run(band: Band, gains: NDArray, columns: NDArray, spread: bool, team: Team) 
     table[:] = gains.take(repeated, axis=-1)
     needed = steps_needed(gains)[repeated].tolist()
     weights = matrix.data.astype(columns.dtype, copy=False)
-    graph = (matrix.indptr, matrix.indices, weights, band.vertices)
+    graph = (matrix.indptr, matrix.indices, weights, tiled.vertices)
     mode = spread if n_slots > 1 else None
 
     firsts = range(0, n_columns, width)
     # With too few blocks to go round, the threads share the rows of each block.
     split = len(firsts) < team.size and matrix.nnz >= _ENTRIES_WORTH_SPLITTING
-    stages = _stages(band, len(gains), team.size if split else 1)
+    stages = _stages(tiled, len(gains), team.size if split else 1)
 
     def work(share: Iterator[int]) -> None:
         signals = _aligned((n_rows, n_slots, width), columns.dtype)
@@ -72,14 +72,14 @@ def _lanes(columns: NDArray) -> tuple[int, ...]:
     return (0,) * ((16 if n_bytes <= 16 else 64 if n_bytes <= 128 else 256) // columns.itemsize)
 
 
-def _stages(band: Band, n_steps: int, n_parts: int) -> Stages:
+def _stages(tiled: TiledMatrix, n_steps: int, n_parts: int) -> Stages:
     """Schedule a block on this many threads."""
-    cuts = np.searchsorted(band.tiles, np.linspace(0, len(band.vertices), n_parts + 1))
+    cuts = np.searchsorted(tiled.tiles, np.linspace(0, len(tiled.vertices), n_parts + 1))
     depth = _STEPS_PER_WAVE if n_parts == 1 else min(_STEPS_PER_WAVE, np.diff(cuts).min() // 2)
     if depth < 2:
-        return _side_by_side(band, n_steps, n_parts)
-    n_calls = 1 + (n_steps if n_parts == 1 else depth) * band.matrix.nnz // _ENTRIES_PER_CALL
-    return _in_waves(tuple(band.tiles.tolist()), tuple(cuts[1:-1]), n_steps, depth, n_calls)
+        return _side_by_side(tiled, n_steps, n_parts)
+    n_calls = 1 + (n_steps if n_parts == 1 else depth) * tiled.matrix.nnz // _ENTRIES_PER_CALL
+    return _in_waves(tuple(tiled.tiles.tolist()), tuple(cuts[1:-1]), n_steps, depth, n_calls)
 
 
 @lru_cache(maxsize=4)
@@ -115,10 +115,10 @@ def _runs(indices: NDArray, keys: NDArray) -> list[NDArray]:
     return np.split(indices, 1 + np.flatnonzero(np.diff(keys[indices])))
 
 
-def _side_by_side(band: Band, n_steps: int, n_parts: int) -> Stages:
+def _side_by_side(tiled: TiledMatrix, n_steps: int, n_parts: int) -> Stages:
     """Without enough tiles, threads take equal parts of each step and then wait for all."""
-    entries = np.linspace(0, band.matrix.nnz, n_parts + 1)[1:-1]
-    parts = list(pairwise([0, *np.searchsorted(band.matrix.indptr, entries), len(band.vertices)]))
+    entries = np.linspace(0, tiled.matrix.nnz, n_parts + 1)[1:-1]
+    parts = list(pairwise([0, *np.searchsorted(tiled.matrix.indptr, entries), len(tiled.vertices)]))
     return [
         [np.array([[step, *part]], np.intp) for part in parts] for step in range(-1, n_steps + 1)
     ]

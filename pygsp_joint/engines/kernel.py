@@ -21,7 +21,7 @@ def _compiled(function: Callable) -> Any:
 
 @_compiled
 def advance(
-    band: tuple,
+    tiled: tuple,
     gains: NDArray,
     columns: NDArray,
     spread: bool | None,
@@ -43,7 +43,7 @@ def advance(
     ``spread``, the recurrence runs forwards from slot 0, and each slot collects ``gain * new``.
     ``spread=None`` compiles a faster loop for a single slot.
     """
-    indptr, indices, weights, vertices = band
+    indptr, indices, weights, vertices = tiled
     width, n_rows, period = len(lanes), len(vertices), gains.shape[3]
     n_slots = 1 if spread is None else signals.shape[1]
     forwards = False if spread is None else spread

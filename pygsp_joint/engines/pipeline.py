@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from pygsp_joint.engines.band import Band
 from pygsp_joint.engines.cycle import Cycle
 from pygsp_joint.engines.recurrence import apply_series
 from pygsp_joint.engines.team import Team
+from pygsp_joint.engines.tiled import TiledMatrix
 from pygsp_joint.engines.transform import Transform, choose_transform
 
 _BYTES_PER_CHUNK = 2**19
@@ -19,10 +19,15 @@ _BYTES_PER_CHUNK = 2**19
 class Series:
     """A bank of filters as ``(filters, order + 1, cycle.length)`` Chebyshev coefficients."""
 
-    band: Band
+    tiled: TiledMatrix
     cycle: Cycle
     coefficients: NDArray
     _transforms: dict[bool, Transform] = field(default_factory=dict)
+
+    @property
+    def band(self) -> TiledMatrix:
+        """The former name of ``tiled``, until its last caller has moved."""
+        return self.tiled
 
     def transform(self, complex_signal: bool) -> Transform:
         """Return the time transform for real or for complex signals."""
@@ -71,7 +76,7 @@ class Series:
         for chosen, part in parts:
             columns = part.reshape(n_rows, n_slots, -1)
             gains = transform.gains[..., chosen]
-            apply_series(self.band, gains, columns, not summed, engine, team)
+            apply_series(self.tiled, gains, columns, not summed, engine, team)
         team.each(inverse, chunks)
         return output
 

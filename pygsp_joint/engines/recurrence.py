@@ -6,8 +6,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from pygsp_joint.engines.band import Band
 from pygsp_joint.engines.team import Team
+from pygsp_joint.engines.tiled import TiledMatrix
 
 ENGINES = ("auto", "scipy", "numba")
 
@@ -17,9 +17,9 @@ _LARGE_WORK = 2e9
 
 
 def apply_series(
-    band: Band, gains: NDArray, columns: NDArray, spread: bool, engine: str, team: Team
+    tiled: TiledMatrix, gains: NDArray, columns: NDArray, spread: bool, engine: str, team: Team
 ) -> None:
-    """Apply to every column, in place, its own polynomial of the band's matrix.
+    """Apply to every column, in place, its own polynomial of the matrix.
 
     Parameters
     ----------
@@ -36,16 +36,18 @@ def apply_series(
     if engine == "auto":
         compiled: Any = sys.modules.get("pygsp_joint.engines.compiled")
         loaded = hasattr(compiled, "is_loaded") and compiled.is_loaded(columns)
-        engine = "numba" if loaded else engine_for(band, len(gains), columns.shape[2])
+        engine = "numba" if loaded else engine_for(tiled, len(gains), columns.shape[2])
     module = "compiled" if engine == "numba" else "plain"
     spread = spread and columns.shape[1] > 1
-    importlib.import_module(f"pygsp_joint.engines.{module}").run(band, gains, columns, spread, team)
+    importlib.import_module(f"pygsp_joint.engines.{module}").run(
+        tiled, gains, columns, spread, team
+    )
 
 
-def engine_for(band: Band, n_steps: int, n_columns: int) -> str:
+def engine_for(tiled: TiledMatrix, n_steps: int, n_columns: int) -> str:
     """Name the engine that is worth starting for work of this size."""
-    size = len(band.vertices) * max(n_columns, 8)
-    large = size >= _LARGE_SIGNAL or n_steps * band.matrix.nnz * n_columns >= _LARGE_WORK
+    size = len(tiled.vertices) * max(n_columns, 8)
+    large = size >= _LARGE_SIGNAL or n_steps * tiled.matrix.nnz * n_columns >= _LARGE_WORK
     return "numba" if large and has_numba() else "scipy"
 
 
