@@ -117,8 +117,14 @@ def test_ordering_the_vertices_shrinks_the_borders(monkeypatch, rng):
 
 
 @pytest.fixture(scope="module")
-def client():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+def client(tmp_path_factory):
+    options = {
+        "host": "127.0.0.1",
+        "threads_per_worker": 1,
+        "local_directory": str(tmp_path_factory.mktemp("workers")),
+        # Even without a dashboard, the scheduler would serve HTTP on the fixed port 8787.
+        "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    }
     with LocalCluster(n_workers=2, **options) as cluster, Client(cluster.scheduler_address) as it:
         yield it
 

@@ -21,8 +21,9 @@ LIMIT = 600e6
 
 
 def cluster(**options):
+    any_port = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     return LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, **options
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", scheduler_kwargs=any_port, **options
     )
 
 
