@@ -174,7 +174,7 @@ def test_the_rate_and_the_order_come_from_the_index(frame, index, unit, fs, rng)
         (DAYS.delete(1), "from 2025-01-01.* to 2025-01-03"),
         (DAYS.insert(9, DAYS[2]), "2025-01-03.* is repeated.*resample"),
         (dates(freq="MS").delete(2), "from 2025-05-01.* to 2025-07-01"),
-        (dates(freq="B"), "irregular"),
+        (DAYS.insert(5, DAYS[4] + pd.Timedelta("9h")), "irregular"),
         (DAYS.insert(3, pd.NaT), "Row 3 has no time"),
         (DAYS[:12].strftime("%d/%m/%Y"), "'01/01/2025'.*in doubt.*to_datetime"),
         (pd.Index(["t1", "t2", "t10"]), "in doubt"),
@@ -183,8 +183,9 @@ def test_the_rate_and_the_order_come_from_the_index(frame, index, unit, fs, rng)
     ],
 )
 def test_bad_times_are_named(index, message):
+    data = pd.DataFrame(1.0, index, NAMES)
     with pytest.raises(ValueError, match=message):
-        pj.TemporalGraph.from_data(NETWORK, pd.DataFrame(1.0, index, NAMES))
+        pj.TemporalGraph.from_data(NETWORK, data).jft(data)
 
 
 @pytest.mark.parametrize("dtype", ["Float64", "Int64", "Float32", object])

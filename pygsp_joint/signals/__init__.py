@@ -1,12 +1,16 @@
 """The one door: from what users pass to a checked ``(N, T, ...)`` array, and back."""
 
 from pygsp_joint.signals.arrays import flatten, is_lazy, require_finite, unflatten
-from pygsp_joint.signals.door import Signal, read, read_steps
-from pygsp_joint.signals.labelled import Domain, describe, is_labelled
+from pygsp_joint.signals.door import Signal, read, read_record, read_steps
+from pygsp_joint.signals.labelled import Domain
+from pygsp_joint.signals.matching import describe
+from pygsp_joint.signals.splitting import is_labelled
+from pygsp_joint.signals.times import Duration
 from pygsp_joint.signals.vertices import checked_labels
 
 __all__ = [
     "Domain",
+    "Duration",
     "Signal",
     "checked_labels",
     "describe",
@@ -14,6 +18,7 @@ __all__ = [
     "is_labelled",
     "is_lazy",
     "read",
+    "read_record",
     "read_steps",
     "require_finite",
     "unflatten",

@@ -1,5 +1,7 @@
 """Plain arrays: their type, their two layouts, and whether they are finite."""
 
+import math
+import numbers
 from collections.abc import Callable
 from typing import Any
 
@@ -12,6 +14,11 @@ from pygsp_joint._extras import is_instance, require
 def is_lazy(values: object) -> bool:
     """Tell whether this is a Dask array."""
     return is_instance(values, "dask.array", "Array")
+
+
+def is_number(value: object) -> bool:
+    """Tell whether this is a number of any class, such as a database's ``Decimal``."""
+    return isinstance(value, numbers.Number | np.bool_) and not isinstance(value, np.timedelta64)
 
 
 def as_floats(source: Any) -> Any:
@@ -29,6 +36,8 @@ def as_floats(source: Any) -> Any:
         except ValueError as error:
             raise ValueError(f"Expected a signal whose rows have one length: {error}") from error
 
+    if values.dtype == object and not is_lazy(values):
+        values = _unboxed(values)
     if values.dtype.kind not in "biufc":
         raise TypeError(
             f"Expected a dense array of numbers as the signal, but got a {type(source).__name__} "
@@ -43,6 +52,45 @@ def as_floats(source: Any) -> Any:
     if is_lazy(values):
         return values.map_blocks(np.ma.filled, np.nan, meta=np.empty((0,) * values.ndim, dtype))
     return np.asarray(np.ma.filled(values, np.nan))
+
+
+def _unboxed(objects: NDArray) -> NDArray:
+    """Turn an array of Python's numbers into NumPy's, and leave any other as it is."""
+    cells = np.ma.filled(objects, np.nan).ravel().tolist()
+    absent = [cell is None or is_instance(cell, "pandas.api.typing", "NAType") for cell in cells]
+    cells = [np.nan if gone else cell for cell, gone in zip(cells, absent, strict=True)]
+    if not (objects.ndim and all(map(is_number, cells))):
+        return objects
+    is_complex = any(isinstance(cell, complex | np.complexfloating) for cell in cells)
+    return np.array(cells, complex if is_complex else float).reshape(objects.shape)
+
+
+def taken(values: Any, vertices: NDArray, times: NDArray) -> Any:
+    """Return ``values[vertices][:, times]``, NaN at the time -1. A lazy array keeps its chunks."""
+    chunks = values.chunks if is_lazy(values) else None
+    if not np.array_equal(vertices, np.arange(values.shape[0])):
+        values = values[vertices]
+    if not np.array_equal(times, np.arange(values.shape[1])):
+        present = times >= 0
+        # An absent time reads a row nearby, so that a lazy block needs no distant one.
+        nearby = np.maximum.accumulate(np.where(present, np.arange(len(times)), present.argmax()))
+        values = values[:, times[nearby]]
+        if not present.all():
+            blank = np.where(present, 0, np.nan).astype(values.dtype)
+            values = values + blank.reshape(-1, *[1] * (values.ndim - 2))
+    return cut_as(values, chunks)
+
+
+def cut_as(values: Any, chunks: tuple | None) -> Any:
+    """Give a lazy array these chunks, or their size along an axis whose length is another."""
+    if chunks is None or not is_lazy(values):
+        return values
+    wanted = {
+        axis: sizes if sum(sizes) == length else max(sizes)
+        for axis, (sizes, length) in enumerate(zip(chunks, values.shape, strict=False))
+    }
+    # Dask would merge blocks up to 128 MiB on the way, which can end a small worker.
+    return values.rechunk(wanted, block_size_limit=math.prod(values.chunksize) * values.itemsize)
 
 
 def require_finite(

@@ -1,15 +1,26 @@
 """Reading any signal, and returning results in the form that it had."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pygsp_joint._extras import is_instance
-from pygsp_joint.signals.arrays import as_floats, flatten, is_lazy, require_finite, unflatten
-from pygsp_joint.signals.labelled import Domain, Labelling, Labels, describe, is_labelled, unlabel
+from pygsp_joint.signals.arrays import (
+    as_floats,
+    cut_as,
+    flatten,
+    is_lazy,
+    require_finite,
+    unflatten,
+)
+from pygsp_joint.signals.labelled import BANK, Domain, Labelling, Labels
+from pygsp_joint.signals.matching import labels_of, unlabel, unlabel_record
+from pygsp_joint.signals.splitting import is_labelled
+from pygsp_joint.signals.times import Duration, Timeline, steps_in
+from pygsp_joint.signals.vertices import UnsortedNumbers, same_labels
 
 
 @dataclass(frozen=True)
@@ -20,12 +31,47 @@ class Signal:
     domain: Domain
     is_flat: bool = False
     labelling: Labelling | None = None
+    timeline: Timeline | None = None
+    flat_chunks: tuple | None = None
 
-    def like(self, result: Any) -> Any:
-        """Give a result the form of the input. It may have gained or lost a last axis."""
+    @property
+    def labels(self) -> Labels:
+        """The data's own labels of the vertices, in the graph's order; None for an array."""
+        return None if self.labelling is None else labels_of(self.labelling)
+
+    @property
+    def step(self) -> float | None:
+        """The step in seconds, if the data has dates or durations."""
+        return None if self.timeline is None else self.timeline.step
+
+    @property
+    def times(self) -> Any:
+        """The time of each step, as dates or numbers that Matplotlib can draw."""
+        n_times = self.domain.shape[1]
+        return np.arange(n_times) if self.timeline is None else self.timeline.for_plots()[-n_times:]
+
+    def steps_in(self, duration: Duration, name: str = "max_gap") -> int:
+        """Return the whole steps in the argument ``name``: a duration, or a number of steps."""
+        return steps_in(duration, self.timeline, name)
+
+    def locate(self, vertex: int, time: int | None = None) -> str:
+        """Name a vertex, or a place, for a message."""
         if self.labelling is not None:
-            return self.labelling.wrap(result)
-        return flatten(result) if self.is_flat else result
+            return self.labelling.locate(vertex, time)
+        return f"vertex {vertex}" + ("" if time is None else f", time {time}")
+
+    def like(self, result: Any, axis: str = BANK) -> Any:
+        """Give a result the form of the input. It may have lost a last axis, or gained ``axis``."""
+        if self.labelling is not None:
+            return self.labelling.wrap(result, axis)
+        return cut_as(flatten(result), self.flat_chunks) if self.is_flat else result
+
+    def following(self, result: Any, axis: str = BANK) -> Any:
+        """Give an ``(N, steps, ...)`` result the form of the input, as the steps after it."""
+        if self.labelling is None or self.timeline is None:
+            return self.like(result, axis)
+        times = self.timeline.following(result.shape[1])
+        return self.labelling.on_grid(times, np.full(len(times), -1)).wrap(result, axis)
 
     def spectrum(self, result: Any) -> Any:
         """Give a JFT the form of the input, labelled by mode and frequency."""
@@ -39,44 +85,52 @@ def read(
 ) -> Signal:
     """Check a signal against its domain.
 
-    NaN is allowed if values may be ``missing``. A Dask array stays one if ``lazy``, and is
-    computed otherwise. A ``spectral`` signal may carry the labels of a JFT.
+    NaN and absent rows are allowed if values may be ``missing``. A Dask array stays one if
+    ``lazy``, and is computed otherwise. A ``spectral`` signal may carry the labels of a JFT.
     """
-    labelling = None
     if is_labelled(X):
-        X, labelling = unlabel(X, domain, spectral)
-    values = as_floats(X)
-    if is_lazy(values) and not lazy:
-        values = values.compute()
+        values, labelling, times = unlabel(X, domain, missing=missing, spectral=spectral)
+        return _checked(Signal(values, domain, False, labelling, times), missing, lazy)
+    signal = _shaped(_array(X, lazy), domain)
+    if not spectral:
+        _warn_of_order(domain.labels)
+    return _checked(signal, missing, lazy)
 
-    if is_lazy(values) and np.isnan(values.shape).any():
-        raise ValueError("The Dask array's shape is unknown. Call its compute_chunk_sizes().")
 
-    n_vertices, n_times = shape = domain.shape
-    is_flat = values.shape[:2] != shape
-    if is_flat and (labelling is not None or values.shape[:1] != (n_vertices * n_times,)):
-        remedy = (
-            "Pass its transpose."
-            if values.shape[:2] == shape[::-1]
-            else f"A flat signal would have length {n_vertices * n_times}. For a record of "
-            "another length, build another TemporalGraph."
-        )
-        raise ValueError(
-            f"Expected a signal of shape {shape}, vertices by times, but got {values.shape}. "
-            + remedy
-        )
-    if not values.size:
-        raise ValueError(f"Expected at least one signal, but got shape {values.shape}.")
-    if is_flat:
-        values = unflatten(values, shape)
-    if not is_lazy(values):
-        require_finite(values, missing, labelling.locate if labelling else None)
-    return Signal(values, domain, is_flat, labelling)
+def read_record(
+    X: Any,
+    n_vertices: int | None,
+    labels: Labels,
+    *,
+    lazy: bool = False,
+    last: int | None = None,
+    step: float | None = None,
+) -> Signal:
+    """Read a record of any length, in which NaN and absent rows are holes.
+
+    With ``last``, only so many steps at its end are read. Dates must be ``step`` seconds apart,
+    if that is given. Without ``n_vertices``, the data says how many there are.
+    """
+    if is_labelled(X):
+        values, labelling, times = unlabel_record(X, n_vertices, labels, step, last)
+        assert times is not None
+        domain = Domain(values.shape[:2], labels, times.rate("day"), times.step)
+        return _checked(Signal(values, domain, False, labelling, times), True, lazy)
+
+    if last is not None and isinstance(X, np.ndarray) and X.ndim > 1 and len(X) == n_vertices:
+        X = X[:, -last:]  # Before a long record is converted to floats.
+    values = _array(X, lazy)
+    signal = _shaped(values, Domain(_shape_of_record(values.shape, n_vertices), labels))
+    if last is not None:
+        values = signal.values[:, -last:]
+        signal = replace(signal, values=values, domain=Domain(values.shape[:2], labels))
+    _warn_of_order(labels)
+    return _checked(signal, True, lazy)
 
 
 def read_steps(x: Any, n_vertices: int, labels: Labels) -> tuple[NDArray, Callable[[NDArray], Any]]:
     """Read one step or a block of any length, as ``(N, t)``; and return the way back."""
-    if is_instance(x, "pandas", "Series"):
+    if is_instance(x, "pandas", "Series") and _is_one_step(x, n_vertices, labels):
         row = x.to_frame(0).T
         block, back = read_steps(row, n_vertices, labels)
         return block, lambda result: back(result).iloc[0].rename(x.name)
@@ -85,17 +139,98 @@ def read_steps(x: Any, n_vertices: int, labels: Labels) -> tuple[NDArray, Callab
         return block, lambda result: back(result).isel(time=0)
 
     if is_labelled(x):
-        n_steps, is_single = describe(x, n_vertices, labels, "day").n_times, False
-    else:
-        x = as_floats(x)
-        n_steps, is_single = x.size // n_vertices, x.ndim == 1
-    fits = is_labelled(x) or x.shape[:1] == (n_vertices,)
-    if not (fits and n_steps and x.ndim <= 2):
+        values, labelling, times = unlabel_record(x, n_vertices, labels, None, None)
+        assert times is not None
+        times.refuse_absent()
+        if values.ndim > 2:
+            raise ValueError("Expected one column for each vertex, but got the output of a bank.")
+        signal = Signal(values, Domain(values.shape, labels), False, labelling, times)
+        return _checked(signal, False, False).values, signal.like
+
+    x = _array(x, lazy=False)
+    if not (x.shape[:1] == (n_vertices,) and x.size and x.ndim <= 2):
         raise ValueError(
             f"Expected one step of shape ({n_vertices},) or a block of shape ({n_vertices}, t) "
             f"with t at least 1, but got {x.shape}."
         )
-    signal = read(x[:, None] if is_single else x, Domain((n_vertices, n_steps), labels))
-    if signal.values.ndim > 2:
-        raise ValueError("Expected one column for each vertex, but got the output of a bank.")
-    return signal.values, lambda result: result[:, 0] if is_single else signal.like(result)
+    is_single = x.ndim == 1
+    block = x[:, None] if is_single else x
+    signal = read(block, Domain(block.shape, labels))
+    return signal.values, lambda result: result[:, 0] if is_single else result
+
+
+def _is_one_step(series: Any, n_vertices: int, labels: Labels) -> bool:
+    """Several levels are those of a long Series, unless the vertices are named by tuples."""
+    if series.index.nlevels == 1:
+        return True
+    if labels is None:
+        return len(series) == n_vertices
+    return same_labels(series.index.tolist(), labels)
+
+
+def _array(X: Any, lazy: bool) -> Any:
+    """Return floats of a known shape. A Dask array is computed only to learn that."""
+    values = as_floats(X)
+    if not (is_lazy(values) and np.isnan(values.shape).any()):
+        return values
+    if lazy:
+        raise ValueError("The Dask array's shape is unknown. Call its compute_chunk_sizes().")
+    return values.compute()
+
+
+def _shaped(values: Any, domain: Domain) -> Signal:
+    n_vertices, n_times = shape = domain.shape
+    if values.shape[:2] == shape:
+        return Signal(values, domain)
+    if values.shape[:1] == (n_vertices * n_times,) and values.size:
+        chunks = values.chunks if is_lazy(values) else None
+        return Signal(unflatten(values, shape), domain, is_flat=True, flat_chunks=chunks)
+    if not values.size:
+        raise ValueError(f"Expected at least one signal, but got shape {values.shape}.")
+    remedy = _reordering(values.shape, shape) or (
+        f"A flat signal would have length {n_vertices * n_times}. For a record of another length, "
+        "build another TemporalGraph."
+    )
+    raise ValueError(
+        f"Expected a signal of shape {shape}, vertices by times, but got {values.shape}. {remedy}"
+    )
+
+
+def _reordering(given: tuple[int, ...], shape: tuple[int, int]) -> str | None:
+    """Say how to bring vertices and times to the front, if the array has such axes."""
+    if given[:2] == shape[::-1]:
+        return "Pass its transpose." if len(given) == 2 else "Pass X.swapaxes(0, 1)."
+    for vertex, time in np.ndindex(len(given), len(given)):
+        if vertex != time and (given[vertex], given[time]) == shape:
+            return f"Pass numpy.moveaxis(X, {(vertex, time)}, (0, 1))."
+    return None
+
+
+def _shape_of_record(given: tuple[int, ...], n_vertices: int | None) -> tuple[int, int]:
+    if len(given) > 1 and n_vertices in (None, given[0]):
+        return given[0], given[1]
+    if n_vertices is not None and len(given) == 1 and given[0] % n_vertices == 0:
+        return n_vertices, given[0] // n_vertices
+    if len(given) > 1 and n_vertices in given:  # So that the error names the axes to swap.
+        others = list(given)
+        others.remove(n_vertices)
+        return n_vertices, given[0] if given[1] == n_vertices else max(others)
+    raise ValueError(
+        f"Expected a record of shape ({n_vertices or 'N'}, T), vertices by times, but got {given}. "
+        "Give a row to each vertex of the graph; one without readings can be a row of NaN."
+    )
+
+
+def _warn_of_order(labels: Labels) -> None:
+    if isinstance(labels, UnsortedNumbers):
+        labels.warn_of_order("the rows of a plain array")
+
+
+def _checked(signal: Signal, missing: bool, lazy: bool) -> Signal:
+    if not signal.values.size:
+        raise ValueError(f"Expected at least one signal, but got shape {signal.values.shape}.")
+    if is_lazy(signal.values) and not lazy:
+        signal = replace(signal, values=signal.values.compute())
+    if not is_lazy(signal.values):
+        require_finite(signal.values, missing, signal.locate)
+    return signal

@@ -1,4 +1,4 @@
-"""pandas and xarray objects: taking their labels off, and putting them back."""
+"""The labels of pandas and xarray objects, kept to be put on a result."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
@@ -8,12 +8,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from pygsp_joint._checks import one_of
-from pygsp_joint._extras import is_instance, require
-from pygsp_joint.signals.times import SECONDS, timing
-from pygsp_joint.signals.vertices import checked_labels, positions, same_labels
+from pygsp_joint._extras import require
+from pygsp_joint.signals.arrays import taken
 
-_BANK = "filter"
+BANK = "filter"
+SPECTRUM = ("mode", "frequency")
 _ORIGIN = "jft_of"
 
 Labels = tuple[Hashable, ...] | None
@@ -26,15 +25,6 @@ class Domain(NamedTuple):
     labels: Labels
     fs: float = 1.0
     step: float | None = None
-
-
-class Description(NamedTuple):
-    """What labelled data says about its domain."""
-
-    n_times: int
-    fs: float
-    step: float | None
-    labels: Labels
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,13 +43,24 @@ class Labelling(ABC):
     def __repr__(self) -> str:
         return f"<labels of {len(self.vertices)} vertices and {len(self.times)} times>"
 
-    def locate(self, vertex: int, time: int) -> str:
-        """Name a place by its labels."""
-        return f"{self.vertices[self.vertex_order[vertex]]}, {self.times[self.time_order[time]]}"
+    @property
+    def is_spectrum(self) -> bool:
+        """Whether these are the labels of a JFT."""
+        return (self.vertices.name, self.times.name) == SPECTRUM
 
-    def wrap(self, result: Any) -> Any:
-        """Label an ``(N, T, ...)`` array."""
-        return self._build(_take(result, self.vertex_order.argsort(), self.time_order.argsort()))
+    def locate(self, vertex: int, time: int | None = None) -> str:
+        """Name a vertex, or a place, by its labels."""
+        name = str(self.vertices[self.vertex_order[vertex]])
+        return name if time is None else f"{name}, {self.times[self.time_order[time]]}"
+
+    def wrap(self, result: Any, axis: str = BANK) -> Any:
+        """Label an ``(N, T, ...)`` array. A last axis that it has gained is named ``axis``."""
+        ordered = taken(result, self.vertex_order.argsort(), self.time_order.argsort())
+        return self._build(ordered, axis)
+
+    def on_grid(self, times: Any, rows: NDArray) -> Self:
+        """Return the labels at other times: ``times[i]`` was the row ``rows[i]``, or -1 if new."""
+        return replace(self, times=times, time_order=np.arange(len(times)))
 
     def spectral(self, domain: Domain) -> Self:
         """Return the labels of the JFT, which remember these for the way back."""
@@ -82,12 +83,12 @@ class Labelling(ABC):
         return replace(self, vertices=vertices, times=times, attrs=attrs, **in_order)
 
     @abstractmethod
-    def _build(self, values: Any) -> Any: ...
+    def _build(self, values: Any, axis: str) -> Any: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class _FrameLabelling(Labelling):
-    def _build(self, values: Any) -> Any:
+    def _build(self, values: Any, axis: str) -> Any:
         pd = require("pandas", "Labelled data")
         columns = self.vertices
         if values.ndim > 3:
@@ -96,7 +97,7 @@ class _FrameLabelling(Labelling):
             repeated = columns.repeat(values.shape[2])
             levels = [repeated.get_level_values(level) for level in range(columns.nlevels)]
             bank = np.tile(np.arange(values.shape[2]), len(columns))
-            columns = pd.MultiIndex.from_arrays([*levels, bank], names=[*columns.names, _BANK])
+            columns = pd.MultiIndex.from_arrays([*levels, bank], names=[*columns.names, axis])
         table = values.swapaxes(0, 1).reshape(len(self.times), -1)
         frame = pd.DataFrame(table, self.times, columns, copy=False)
         frame.attrs = dict(self.attrs)
@@ -110,6 +111,18 @@ class _ArrayLabelling(Labelling):
     dims: tuple = ()  # As the user has them.
     coords: Any = None
 
+    def on_grid(self, times: Any, rows: NDArray) -> Self:
+        time = self.axes[1]
+        coords = {name: c for name, c in self.coords.items() if time not in c.dims}
+        if time in self.coords:
+            coords[time] = (time, times, self.coords[time].attrs)
+        if (rows >= 0).any():
+            for name in self.coords.keys() - coords.keys():
+                along = self.coords[name].variable.isel({time: rows})
+                present = type(along)(time, rows >= 0)
+                coords[name] = along if present.all() else along.where(present)
+        return replace(super().on_grid(times, rows), coords=coords)
+
     def _relabelled(self, vertices: Any, times: Any, attrs: dict) -> Self:
         renamed = {self.axes[0]: vertices.name, self.axes[1]: times.name}
         coords = {k: c for k, c in self.coords.items() if not renamed.keys() & set(c.dims)}
@@ -120,11 +133,11 @@ class _ArrayLabelling(Labelling):
             coords={**coords, vertices.name: vertices, times.name: times},
         )
 
-    def _build(self, values: Any) -> Any:
+    def _build(self, values: Any, axis: str) -> Any:
         xr = require("xarray", "Labelled data")
         axes, dims, coords = self.axes, self.dims, self.coords
         if values.ndim > len(axes):
-            bank = _BANK
+            bank = axis
             while bank in dims or bank in coords:
                 bank += "_"
             axes, dims = (*axes, bank), (*dims, bank)
@@ -134,152 +147,58 @@ class _ArrayLabelling(Labelling):
         return xr.DataArray(values, coords, axes, self.name, dict(self.attrs)).transpose(*dims)
 
 
-def is_labelled(data: object) -> bool:
-    """Tell whether this is a DataFrame or a DataArray."""
-    return is_instance(data, "pandas", "DataFrame") or is_instance(data, "xarray", "DataArray")
+@dataclass(frozen=True, eq=False, repr=False)
+class _SeriesLabelling(Labelling):
+    """Row ``i`` of a long Series has the label ``index[i]``, and lies at ``cells[:, i]``."""
 
+    name: Hashable = None
+    index: Any = None
+    cells: Any = None
+    time_level: int = 0
+    by_vertex: bool = False  # Whether the rows hold one vertex after the other.
 
-def describe(data: Any, n_vertices: int, labels: Labels, unit: str) -> Description:
-    """Read the length, the rate and the labels."""
-    one_of("unit", unit, tuple(SECONDS))
-    if not is_labelled(data):
-        raise TypeError(
-            f"Expected a pandas DataFrame or an xarray DataArray, but got a {type(data).__name__}. "
-            "For a plain array, use TemporalGraph(G, n_times)."
-        )
-    _, found = _split(data, n_vertices, labels)
-    positions(found.vertices.tolist(), labels, n_vertices)
-    _, step, is_dated = timing(found.times)
-    fs = 1.0 if step is None else (SECONDS[unit] if is_dated else 1) / step
-    labels = labels or checked_labels(found.vertices, n_vertices)
-    return Description(len(found.times), fs, step if is_dated else None, labels)
+    def on_grid(self, times: Any, rows: NDArray) -> Self:
+        moved = np.full(len(self.times), -1)
+        moved[rows[rows >= 0]] = np.flatnonzero(rows >= 0)
+        cells = np.stack([self.cells[0], moved[self.cells[1]]])
+        kept = cells[1] >= 0
+        return replace(super().on_grid(times, rows), index=self.index[kept], cells=cells[:, kept])
 
+    def _relabelled(self, vertices: Any, times: Any, attrs: dict) -> Self:
+        rows = {"index": self.index[:0], "cells": self.cells[:, :0]}
+        level = min(self.time_level, 1)
+        return replace(super()._relabelled(vertices, times, attrs), time_level=level, **rows)
 
-def unlabel(data: Any, domain: Domain, spectral: bool) -> tuple[Any, Labelling]:
-    """Return the values in the graph's order and in time's, and the labels for a result."""
-    n_vertices, n_times = domain.shape
-    values, found = _split(data, n_vertices, domain.labels)
-    is_spectrum = (found.vertices.name, found.times.name) == ("mode", "frequency")
-    if is_spectrum and not spectral:
-        raise ValueError("Expected a signal, but got a joint spectrum. Apply ijft first.")
-    labels = tuple(range(n_vertices)) if is_spectrum else domain.labels
-    vertex_order = positions(found.vertices.tolist(), labels, n_vertices)
-
-    if is_spectrum:
-        time_order = _fft_order(found.times.to_numpy(float), domain)
-    else:
-        time_order, step, is_dated = timing(found.times)
-        if is_dated and step and domain.step and abs(step / domain.step - 1) > 1e-3:
-            raise ValueError(
-                f"The data's step is {step:g} s, but the graph was built for {domain.step:g} s. "
-                "Resample the data, or build another graph with TemporalGraph.from_data."
+    def _build(self, values: Any, axis: str) -> Any:
+        pd = require("pandas", "Labelled data")
+        if values.ndim > 3:
+            raise ValueError("A Series has no room for two banks. Pass one filter's rows.")
+        is_whole = len(self.index) == len(self.vertices) * len(self.times)
+        index, cells = (self.index, self.cells) if is_whole else self._all_rows(pd)
+        if values.ndim == 3:
+            repeated = index.repeat(values.shape[2])
+            index = pd.MultiIndex(
+                [*repeated.levels, range(values.shape[2])],
+                [*repeated.codes, np.tile(np.arange(values.shape[2]), len(index))],
+                names=[*index.names, axis],
             )
-    if len(time_order) != n_times:
-        raise ValueError(
-            f"Expected {n_times} times, but the data has {len(time_order)}. Build a graph for "
-            "this record with TemporalGraph.from_data."
-        )
-    values = _take(values, vertex_order, time_order)
-    found = replace(found, vertex_order=vertex_order, time_order=time_order)
-    return values, found.origin(domain) if is_spectrum else found
+        series = pd.Series(values[cells[0], cells[1]].ravel(), index, name=self.name)
+        series.attrs = dict(self.attrs)
+        return series
 
+    def _all_rows(self, pd: Any) -> tuple[Any, NDArray]:
+        """Return a row for each vertex and time. Those that the user gave keep their stamps."""
+        shape = len(self.vertices), len(self.times)
+        stamp = np.tile(np.arange(shape[1]), (shape[0], 1))
+        stamps = self.times
+        if len(self.index):
+            stamp[tuple(self.cells)] = shape[1] + np.arange(len(self.index))
+            stamps = stamps.append(self.index.get_level_values(self.time_level))
 
-def _fft_order(frequencies: NDArray, domain: Domain) -> NDArray:
-    expected = np.fft.fftfreq(domain.shape[1], 1 / domain.fs)
-    order = frequencies.argsort()
-    if len(order) != len(expected) or not np.allclose(
-        frequencies[order], np.sort(expected), atol=0
-    ):
-        raise ValueError("Expected a spectrum at all of J.frequencies, and at no others.")
-    return order[expected.argsort().argsort()]
-
-
-def _take(values: Any, vertex_order: NDArray, time_order: NDArray) -> Any:
-    if (np.diff(vertex_order) != 1).any():
-        values = values[vertex_order]
-    return values[:, time_order] if (np.diff(time_order) != 1).any() else values
-
-
-def _split(data: Any, n_vertices: int, labels: Labels) -> tuple[Any, Labelling]:
-    if not data.size:
-        raise ValueError(
-            f"Expected some readings, but the data has shape {data.shape}. If a file gave no "
-            'columns, name its separator, as in read_csv(..., sep=";").'
-        )
-    if is_instance(data, "pandas", "DataFrame"):
-        return _split_frame(data)
-    vertex, time = _find_dims(data, n_vertices, labels)
-    others = sorted(set(data.dims) - {vertex, time}, key=data.dims.index)
-    axes = (vertex, time, *sorted(others, key=lambda dim: str(dim).startswith(_BANK)))
-    indexes = (data.get_index(vertex), data.get_index(time))
-    found = _ArrayLabelling(
-        *indexes, data.attrs, name=data.name, axes=axes, dims=data.dims, coords=data.coords.copy()
-    )
-    return data.transpose(*axes).data, found
-
-
-def _split_frame(frame: Any) -> tuple[NDArray, Labelling]:
-    kinds = []
-    for position, dtype in enumerate(frame.dtypes):
-        if dtype.kind not in "biufc":
-            dtype = _type_of_column(frame.iloc[:, position])
-        kinds.append(getattr(dtype, "numpy_dtype", getattr(dtype, "subtype", dtype)))
-    dtype = np.result_type(*{kind if kind.kind in "fc" else np.dtype(float) for kind in kinds})
-    if any(kind.kind == "O" for kind in frame.dtypes):
-        frame = frame.astype(object).where(frame.notna(), np.nan)
-    values = frame.to_numpy(dtype, na_value=np.nan).T
-
-    columns = frame.columns
-    if columns.nlevels > 1 and columns.names[-1] == _BANK:
-        bank, vertices = columns.get_level_values(-1), columns.droplevel(-1)
-        columns, n_filters = vertices.unique(), bank.nunique()
-        if frame.columns.has_duplicates or len(vertices) != len(columns) * n_filters:
-            raise ValueError("Expected one column for each pair of a vertex and a filter.")
-        order = np.lexsort((bank, columns.get_indexer(vertices)))
-        values = values[order].reshape(len(columns), n_filters, -1).swapaxes(1, 2)
-    return values, _FrameLabelling(columns, frame.index, frame.attrs)
-
-
-def _type_of_column(column: Any) -> np.dtype:
-    """Accept a column of Python numbers and missing values, and refuse text or dates."""
-    present = column.dropna()
-    odd = [value for value in present if not isinstance(value, int | float | complex | np.number)]
-    if not odd:
-        return np.asarray(present.tolist()).dtype
-    pd = require("pandas", "Labelled data")
-    unreadable = pd.to_numeric(pd.Series(odd, dtype=object), errors="coerce").isna()
-    raise TypeError(
-        f"The column {column.name!r} holds text or dates, such as {odd[unreadable.argmax()]!r}, "
-        'not numbers. Read the file with decimal="," for decimal commas, na_values=[...] for '
-        "marks of missing values, skiprows=... for titles, and index_col=... for the times."
-    )
-
-
-def _find_dims(array: Any, n_vertices: int, labels: Labels) -> tuple[Hashable, Hashable]:
-    """Tell vertices from times by the first clue that leaves only one choice."""
-
-    def is_time(dim: Hashable) -> bool:
-        index = array.get_index(dim)
-        return index.dtype.kind in "mM" or is_instance(index, "pandas", "PeriodIndex")
-
-    def is_named(dim: Hashable) -> bool:
-        return dim in array.coords and same_labels(array.get_index(dim), labels or ())
-
-    pairs = [(vertex, time) for vertex in array.dims for time in array.dims if vertex != time]
-    clues = [
-        lambda vertex, time: (vertex, time) == ("mode", "frequency"),
-        lambda vertex, time: str(time).lower() in ("time", "times", "date", "t"),
-        lambda vertex, time: is_time(time),
-        lambda vertex, time: not any(str(dim).startswith(_BANK) for dim in (vertex, time)),
-        lambda vertex, time: is_named(vertex),
-        lambda vertex, time: str(vertex).lower() in ("vertex", "node"),
-        lambda vertex, time: array.sizes[vertex] == n_vertices,
-    ]
-    for clue in clues:
-        pairs = [pair for pair in pairs if clue(*pair)] or pairs
-    if len(pairs) != 1:
-        raise ValueError(
-            f"Cannot tell which of the dimensions {dict(array.sizes)} hold the {n_vertices} "
-            'vertices and the times. Rename them to "vertex" and "time".'
-        )
-    return pairs[0]
+        cells: NDArray = np.indices(shape)
+        cells = cells if self.by_vertex else cells.swapaxes(1, 2)
+        cells = cells.reshape(2, -1)
+        vertices = self.vertices[cells[0]]
+        levels = [vertices.get_level_values(level) for level in range(vertices.nlevels)]
+        levels.insert(self.time_level, stamps[stamp[tuple(cells)]].rename(self.times.name))
+        return pd.MultiIndex.from_arrays(levels), cells

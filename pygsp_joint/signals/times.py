@@ -1,125 +1,305 @@
-"""Reading the order and the step of a pandas index of times."""
+"""The regular grid of times behind a pandas index, and stamps for its other steps."""
 
-import warnings
-from typing import Any, NamedTuple
+import datetime
+import math
+import numbers
+import re
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pygsp_joint._checks import whole_number
 from pygsp_joint._extras import require
+from pygsp_joint.signals import grid as grids
+from pygsp_joint.signals.clocks import BUSINESS_DAY, DAY, Clock, clocks, year_of
+from pygsp_joint.signals.grid import Grid
+from pygsp_joint.signals.stamps import Stamps, is_cftime, parse, refuse_dates_as_numbers
 
-_DAY = 86_400.0
-SECONDS = {
-    "second": 1.0,
-    "minute": 60.0,
-    "hour": 3_600.0,
-    "day": _DAY,
-    "week": 7 * _DAY,
-    "month": 365.2425 * _DAY / 12,
-    "year": 365.2425 * _DAY,
-}
+Duration = int | str | datetime.timedelta | np.timedelta64
 
-_OFFSET = r"(?<=\d)\s*(?:Z|[+-]\d\d:?\d\d)$"
+_SECONDS = {"second": 1.0, "minute": 60.0, "hour": 3_600.0, "day": DAY, "week": 7 * DAY}
+UNITS = (*_SECONDS, "month", "year")
+
+# A long gap is an outage or a slip of the pen. Larger values fill more of both.
+_MOST_STEPS_PER_ROW = 10
+_LONGEST_GAP_PER_ROW_BEYOND = 50
+_FEW_ROWS = 3  # So few may all be several steps apart.
 
 
-class Timing(NamedTuple):
-    """``order`` sorts the index. ``step`` is in seconds for dates, and None for a single time."""
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """``index[order]`` rises in time, and lies at ``grid.slots``. ``stamps`` are in that order."""
 
+    index: Any
     order: NDArray
-    step: float | None
-    is_dated: bool
+    stamps: Stamps
+    clock: Clock
+    grid: Grid
+
+    @property
+    def n_steps(self) -> int:
+        """The length of the whole grid."""
+        return self.grid.n_steps
+
+    @property
+    def n_absent(self) -> int:
+        """The number of steps that have no row."""
+        return self.n_steps - len(self.order)
+
+    @property
+    def step(self) -> float | None:
+        """The step in seconds, if the times are dates or durations that tell it."""
+        if self.clock.seconds is None or math.isnan(self.grid.step):
+            return None
+        if self.clock.calendar:
+            return self.grid.step * self.clock.seconds
+        return self.grid.step / round(1 / self.clock.seconds)
+
+    def rate(self, unit: str) -> float:
+        """Return the steps per ``unit``, or per 1 if the times are numbers."""
+        if self.step is None:
+            return 1.0 if math.isnan(self.grid.step) else 1 / self.grid.step
+        year = year_of(self.stamps.times)
+        return {**_SECONDS, "month": year / 12, "year": year}[unit] / self.step
+
+    def whole(self) -> Any:
+        """Return a stamp for each step in order: the user's own, and new ones to match."""
+        index = self._filled(self.index[self.order], spelled=True)
+        return _retyped(index, self.index) if self.n_absent else index
+
+    def for_plots(self) -> Any:
+        """Return the time of each step as a date or a number, which Matplotlib can draw."""
+        times = self._filled(self.stamps.times, spelled=False)
+        if is_cftime(times):
+            days = np.array([time.dayofyr - 1 + time.hour / 24 for time in times])
+            return np.array([time.year for time in times]) + days * DAY / year_of(times)
+        if times.dtype.kind == "m":
+            return times.total_seconds().to_numpy()
+        return times if times.dtype.kind == "M" else times.to_numpy()
+
+    def following(self, count: int) -> Any:
+        """Return stamps for the steps after the last."""
+        pd = require("pandas", "Labelled data")
+        if isinstance(self.index, pd.RangeIndex):
+            step = abs(self.index.step)
+            start = self.index.max() + step
+            return pd.RangeIndex(start, start + count * step, step, name=self.index.name)
+        if (offset := _offset(self.index)) is not None:
+            options = {"freq": offset, "name": self.index.name, "unit": self.index.unit}
+            return pd.date_range(self.index[-1], periods=count + 1, **options)[1:]
+        if math.isnan(self.grid.step):
+            raise ValueError(
+                f"The single time {self.index[0]} does not tell the step to the next. Give at "
+                "least two rows."
+            )
+        times = self._times_at(self.n_steps + np.arange(count))
+        return _retyped(self.stamps.spell(times), self.index)
+
+    def refuse_absent(self) -> None:
+        """Raise if a step has no row."""
+        if self.n_absent:
+            gap = np.argmax(np.diff(self.grid.slots) > 1)
+            before, after = self.index[self.order[gap : gap + 2]]
+            raise ValueError(
+                f"The data has no row for {self.n_absent:,} of its {self.n_steps:,} times, first "
+                f"in the gap from {before} to {after}. Fill them with pygsp_joint.inpaint, which "
+                "returns the whole grid, or resample to a longer step."
+            )
+
+    def _filled(self, present: Any, spelled: bool) -> Any:
+        if not self.n_absent:
+            return present
+        absent = np.setdiff1d(np.arange(self.n_steps), self.grid.slots)
+        new = self.stamps.spell(self._times_at(absent)) if spelled else self._times_at(absent)
+        return present.append(new)[np.concatenate([self.grid.slots, absent]).argsort()]
+
+    def _times_at(self, slots: NDArray) -> Any:
+        """Return times on the grid, no finer than the user's own."""
+        ticks, (_, step, origin, scatter) = self.clock.ticks, self.grid
+        first = ticks[0].item()
+        if ticks.dtype.kind == "f":
+            new = first + origin + slots * step
+            decimals = next((n for n in range(10) if (ticks.round(n) == ticks).all()), None)
+            return self.clock.time_at(new if decimals is None else new.round(decimals))
+        if abs(step - round(step)) > 1e-12 * step:
+            finest = max(int(np.gcd.reduce(np.diff(ticks))), 1)
+            counts = np.round((origin + slots * step) / finest).astype(np.int64)
+            return self.clock.time_at(first + finest * counts)
+        whole_step, start = round(step), first + round(origin)
+        past = (start + whole_step // 2) % whole_step - whole_step // 2
+        if abs(past) <= scatter * step / 2:  # The logger aims at the full hour, say.
+            start -= past
+        return self.clock.time_at(start + slots * whole_step)
 
 
-def timing(index: Any) -> Timing:
-    """Sort an index and measure its step, or say where it is not regular."""
-    pd = require("pandas", "Labelled data")
-    times, wall = _parse(pd, index)
-    if times.hasnans:
-        row = int(np.flatnonzero(times.isna())[0])
-        raise ValueError(f"Row {row} has no time. Drop such rows: data[data.index.notna()].")
-    order = np.asarray(times.argsort())
-    times, shown = times[order], index[order]
-    is_dated = times.dtype.kind in "mM"
-    if times.has_duplicates:
+def timeline(index: Any, step: float | None = None, n_steps: int | None = None) -> Timeline:
+    """Find the grid of an index, or say where it is not regular.
+
+    An expected ``step`` in seconds and an expected length settle what the index leaves open.
+    """
+    stamps = parse(index)
+    order = np.asarray(stamps.times.argsort())
+    wall = None if stamps.wall is None else stamps.wall[order]
+    stamps, shown = stamps._replace(times=stamps.times[order], wall=wall), index[order]
+    if stamps.times.has_duplicates:
         raise ValueError(
-            f"The time {shown[times.duplicated()][0]} is repeated. Merge such rows, with "
+            f"The time {shown[stamps.times.duplicated()][0]} is repeated. Merge such rows, with "
             "data.groupby(level=0).mean() or data.resample(step).mean(); if the clocks went "
             "back, give the index its time zone."
         )
-    if len(times) < 2:
-        return Timing(order, None, is_dated)
+    candidates = clocks(stamps)
+    uniform = next(clock for clock in candidates if not clock.calendar)
+    found = _declared(index, uniform) or _expected(candidates, step, n_steps)
+    if not found and len(index) == 1:
+        found = [(uniform, Grid(np.zeros(1, int), math.nan, 0, 0))]
+    found = found or _measured(candidates)
 
-    # Regular times may be a fixed time apart, or the same on the wall clock or in each month.
-    clocks = [_elapsed(times) if is_dated else times.to_numpy(float)]
-    if wall is not None:
-        wall = wall[order]
-        clocks.append(_elapsed(wall))
-        months = np.asarray(12 * wall.year + wall.month)
-        same_day = np.ptp(wall.day) <= 2 or wall.day.min() >= 28
-        if same_day and np.diff(months).all():
-            clocks.insert(0, (months - months[0]) * SECONDS["month"])
-
-    faults = []
-    for clock in clocks:
-        gaps = np.diff(clock)
-        usual = np.sort(gaps)[(len(gaps) - 1) // 2]
-        # Numbers, and rates such as 300 Hz, are often rounded when they are written.
-        slack = min(1e-2 * usual, 1e-6) if is_dated else 1e-2 * usual
-        if times.dtype.kind in "iu":
-            slack = 0
-        faults.append(np.flatnonzero(abs(gaps - usual) > slack))
-        if not len(faults[-1]):
-            return Timing(order, float((clock[-1] - clock[0]) / len(gaps)), is_dated)
-    first = min(faults, key=len)[0]
-    raise ValueError(
-        f"The times are irregular: the step from {shown[first]} to {shown[first + 1]} is the "
-        "first that differs from the usual one. Put them on a regular grid, for instance with "
-        'data.resample("1h").mean() or data.reindex(...), and fill the gaps with inpaint.'
-    )
-
-
-def _elapsed(times: Any) -> NDArray:
-    return np.asarray((times - times[0]).to_numpy() / np.timedelta64(1, "s"))
-
-
-def _parse(pd: Any, index: Any) -> tuple[Any, Any]:
-    """Return the times as numbers, durations or dates; and dates as the wall clock shows them."""
-    if isinstance(index, pd.CategoricalIndex):
-        index = pd.Index(np.asarray(index))
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    if isinstance(index, pd.DatetimeIndex):
-        return index, index.tz_localize(None)
-    if index.dtype.kind in "iuf" or isinstance(index, pd.TimedeltaIndex):
-        return index, None
-    if isinstance(index, pd.MultiIndex):
-        raise TypeError("Expected one level of times down the rows. Unstack the other levels.")
-
-    text = pd.Index(index.astype(object).map(lambda time: str(time).strip(), na_action="ignore"))
-    if text.hasnans or text.str.match(r"\d{4}[-/.]\d\d?(?:$|[-/.]\d)").all():
-        local = text.str.replace(_OFFSET, "", regex=True)
-        times, wall = (
-            pd.to_datetime(spelling, format="ISO8601", utc=True, errors="coerce")
-            for spelling in (text, local)
+    # Of equals, the first and so the likeliest wins.
+    best = min(found, key=lambda pair: (not pair[1].is_exact, pair[1].n_steps), default=None)
+    if best is None or best[1].n_steps not in (len(index), n_steps):
+        refuse_dates_as_numbers(stamps.times)
+        _refuse_strays(uniform.elapsed, shown)
+    if best is None:
+        gap = grids.first_odd_gap(np.diff(uniform.elapsed))
+        raise ValueError(
+            f"The times are irregular: the step from {shown[gap]} to {shown[gap + 1]} is no whole "
+            "number of usual steps. Put them on a regular grid, for instance with "
+            'data.resample("1h").mean() or data.reindex(...), and fill the gaps with inpaint.'
         )
-        if (times.isna() == text.isna()).all():
-            return times, wall.tz_localize(None)
+    return Timeline(index, order, stamps, *best)
 
-    readings = []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # pandas warns of the very doubt that is settled below.
-        for dayfirst in (False, True):
-            spelling = pd.tseries.api.guess_datetime_format(str(text[0]), dayfirst=dayfirst)
-            if spelling and "%Y" in spelling:
-                times = pd.to_datetime(text, format=spelling, errors="coerce", utc=True)
-                readings += [] if times.hasnans else [times]
-    if readings and readings[0].equals(readings[-1]):
-        return readings[0], readings[0].tz_localize(None)
-    has_digits = text.str.contains(r"\d", na=True)
-    if has_digits.any() and not has_digits.all():
-        raise ValueError(f"The row {text[has_digits.argmin()]!r} is not a time. Drop it.")
-    raise ValueError(
-        f"The index holds text such as {text[0]!r}, whose order in time is in doubt. Convert it "
-        "with data.index = pandas.to_datetime(data.index, format=...), then resample if needed. "
-        "Times go down the rows, and vertices across."
-    )
+
+def steps_in(duration: Duration, times: Timeline | None, name: str) -> int:
+    """Return the number of whole steps that a duration holds. A number counts steps already."""
+    if isinstance(duration, numbers.Real) and not isinstance(duration, np.timedelta64):
+        return whole_number(name, duration)
+    expected = f'Expected {name} to be a number of steps or a duration such as "6h"'
+    if not isinstance(duration, str | datetime.timedelta | np.timedelta64):
+        raise TypeError(f"{expected}, but got {duration!r}.")
+    if times is None or times.clock.seconds is None:
+        raise ValueError(
+            f"{name}={duration!r} is a duration, but the data has no dates. Give a number of steps."
+        )
+    seconds = _seconds(duration, year_of(times.stamps.times))
+    if not seconds >= 0:
+        raise ValueError(f"{expected}, but got {duration!r}.")
+    if times.step is None:
+        return 0
+    if times.clock.seconds == BUSINESS_DAY:
+        return math.floor(seconds / DAY / times.grid.step)
+    # Months differ in length, and a step that was measured through jitter is not exact.
+    slack = 0.1 / times.grid.step if times.clock.calendar else max(times.grid.scatter, 1e-9)
+    return math.floor(seconds / times.step + slack)
+
+
+def _seconds(duration: str | datetime.timedelta | np.timedelta64, year: float) -> float:
+    """Return the length of a duration, or NaN if it has none."""
+    pd = require("pandas", "Labelled data")
+    if isinstance(duration, str):
+        if not re.search(r"[^\d\s.+-]", duration):  # pandas would take "3" for nanoseconds.
+            return math.nan
+        duration = re.sub(r"(?<=\d)\s*d\b", "D", duration.strip())
+        duration = re.sub(r"(?<=\d)\s*H\b", "h", duration)
+        duration = re.sub(r"(?<=\d)\s*(weeks?|w)\b", "W", duration)
+        if months := re.fullmatch(r"(\d+)\s*(month|year)s?", duration):
+            return int(months[1]) * (year if months[2] == "year" else year / 12)
+    elif isinstance(duration, np.timedelta64):
+        unit = np.datetime_data(duration.dtype)[0]
+        if unit == "generic" or np.isnat(duration):
+            return math.nan
+        if unit in ("M", "Y"):
+            return duration / np.timedelta64(1, "Y") * year
+    try:
+        return pd.Timedelta(duration) / pd.Timedelta(seconds=1)
+    except ValueError:
+        return math.nan
+
+
+def _offset(index: Any) -> Any:
+    """Return the rule by which pandas knows these dates to rise, if it knows one."""
+    offset = getattr(index, "freq", None) if index.dtype.kind == "M" else None
+    return offset if offset is not None and offset.n > 0 else None
+
+
+def _declared(index: Any, uniform: Clock) -> list[tuple[Clock, Grid]]:
+    """Believe an index of business days about its own weekends and holidays."""
+    pd = require("pandas", "Labelled data")
+    offset = _offset(index)
+    if not isinstance(offset, pd.offsets.BusinessDay) or isinstance(index, pd.PeriodIndex):
+        return []
+    days_a_week = offset.calendar.weekmask.sum() if offset.calendar is not None else 5
+    slots = np.arange(len(index))
+    clock = uniform._replace(ticks=offset.n * slots, seconds=7 * DAY / days_a_week, calendar=True)
+    return [(clock, Grid(slots, offset.n, 0, 0))]
+
+
+def _expected(
+    candidates: list[Clock], step: float | None, n_steps: int | None
+) -> list[tuple[Clock, Grid]]:
+    found = []
+    for clock in candidates:
+        if step is None or clock.seconds is None:
+            continue
+        ticks = step / clock.seconds
+        if abs(ticks - round(ticks)) < 1e-12 * ticks:
+            ticks = round(ticks)
+        grid = grids.with_step(clock.elapsed, ticks)
+        if grid is None or not _suits(clock, grid):
+            continue
+        if grid.n_steps in (len(clock.ticks), n_steps) or len(clock.ticks) <= _FEW_ROWS:
+            found.append((clock, grid))
+    return found
+
+
+def _measured(candidates: list[Clock]) -> list[tuple[Clock, Grid]]:
+    found = []
+    for clock in candidates:
+        if clock.seconds == BUSINESS_DAY and not _spans_a_weekend(clock):
+            continue
+        grid = grids.fit(clock.elapsed, clock.units)
+        if grid is not None and _suits(clock, grid):
+            found.append((clock, grid))
+            if grid.is_exact and grid.n_steps == len(clock.ticks):
+                break
+    return found
+
+
+def _suits(clock: Clock, grid: Grid) -> bool:
+    """Calendars have no jitter, and five business days are just a week."""
+    if not clock.calendar:
+        return True
+    is_whole = grid.step == 1 if clock.seconds == BUSINESS_DAY else grid.step % 1 == 0
+    return grid.is_exact and is_whole
+
+
+def _spans_a_weekend(clock: Clock) -> bool:
+    first, last = clock.time_at(clock.ticks[[0, -1]])
+    return (last - first).days > clock.ticks[-1] - clock.ticks[0]
+
+
+def _refuse_strays(elapsed: NDArray, shown: Any) -> None:
+    """Refuse a stamp so far from the rest that the grid would be mostly its gap."""
+    gaps = np.diff(elapsed)
+    gaps /= grids.usual_gap(gaps)
+    n_rows, widest = len(elapsed), int(gaps.argmax())
+    n_beyond = min(widest + 1, n_rows - widest - 1)
+    is_lonely = gaps[widest] > max(_LONGEST_GAP_PER_ROW_BEYOND * n_beyond, n_rows / 4)
+    if is_lonely or gaps.sum() > _MOST_STEPS_PER_ROW * (n_rows + 10):
+        stray, other = (widest, widest + 1) if n_beyond == widest + 1 else (widest + 1, widest)
+        raise ValueError(
+            f"The times are irregular: {shown[stray]} lies {gaps[widest]:,.0f} steps from "
+            f"{shown[other]}, in a record of {n_rows:,} rows. Correct or drop it if it is "
+            "mistyped. If the gap is real, give it empty rows, for instance with "
+            'data.resample("1h").mean() or data.reindex(...), and fill them with inpaint.'
+        )
+
+
+def _retyped(new: Any, given: Any) -> Any:
+    """Give an index of new stamps the name and the class of the user's."""
+    if is_cftime(given):
+        new = type(given)(new.to_numpy())
+    elif given.dtype.kind == "O" and given.dtype != "category":
+        new = new.astype(given.dtype)
+    return new.rename(given.name)

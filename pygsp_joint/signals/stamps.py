@@ -1,0 +1,239 @@
+"""Time stamps as users spell them: reading them, and spelling new ones to match."""
+
+import datetime
+import numbers
+import re
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pygsp_joint._extras import is_instance, require
+
+_OFFSET = r"(?<=\d)\s*(?:Z|[+-]\d\d:?\d\d)$"
+_YEAR_FIRST = r"\d{4}[-/.]\d\d?(?:$|[-/.]\d)"
+_FIELDS = {
+    **dict.fromkeys(["%m", "%d", "%H", "%I", "%M", "%S"], r"\d\d?"),
+    "%Y": r"\d{4}",
+    "%f": r"\d+",
+    "%z": r"Z|[+-][\d:]+",
+}
+_DATES_AS_NUMBERS = {
+    6: "%Y%m",
+    7: "%Y%j",
+    8: "%Y%m%d",
+    10: "%Y%m%d%H",
+    12: "%Y%m%d%H%M",
+    14: "%Y%m%d%H%M%S",
+}
+
+
+def _unchanged(times: Any) -> Any:
+    return times
+
+
+class Stamps(NamedTuple):
+    """An index as numbers, durations, dates of pandas or dates of cftime, row for row.
+
+    ``spell`` writes other such times as the index does. For dates of pandas, ``wall`` is what the
+    wall clock shows, and ``from_wall`` turns its readings into times.
+    """
+
+    times: Any
+    spell: Callable[[Any], Any] = _unchanged
+    wall: Any = None
+    from_wall: Callable[[Any], Any] = _unchanged
+
+
+def is_cftime(index: Any) -> bool:
+    """Tell whether an index holds the dates of a climate model's calendar."""
+    return index.dtype == object and len(index) > 0 and is_instance(index[0], "cftime", "datetime")
+
+
+def is_dated(index: Any) -> bool:
+    """Tell whether an index holds dates or durations by its type, and not as text."""
+    if index.dtype.kind in "mM" or is_instance(index, "pandas", "PeriodIndex") or is_cftime(index):
+        return True
+    return index.dtype == object and len(index) > 0 and isinstance(index[0], datetime.date)
+
+
+def is_in_order(index: Any) -> bool:
+    """Tell that an index rises in time, if that can be seen without reading its text."""
+    ends = index[[0, -1]]
+    if any(isinstance(end, str) and not re.match(r"\d{4}\D\d\d\D\d\d", end) for end in ends):
+        return False
+    if getattr(index, "freq", None) is not None and index.dtype.kind in "mM":
+        return bool(ends[0] <= ends[1])
+    return index.nlevels == 1 and index.dtype != "category" and index.is_monotonic_increasing
+
+
+def parse(index: Any) -> Stamps:
+    """Read a pandas index of times."""
+    pd = require("pandas", "Labelled data")
+    if isinstance(index, pd.MultiIndex):
+        raise TypeError("Expected one level of times. Unstack the other levels.")
+    if isinstance(index, pd.CategoricalIndex):
+        index = pd.Index(np.asarray(index))
+    if index.hasnans:
+        row = int(np.flatnonzero(index.isna())[0])
+        raise ValueError(f"Row {row} has no time. Drop such rows: data[data.index.notna()].")
+
+    if isinstance(index, pd.PeriodIndex):
+        starts = index.to_timestamp()
+        return Stamps(starts, lambda times: times.to_period(index.freq), starts)
+    if index.dtype.kind == "M":
+        return _dates(pd.DatetimeIndex(index))
+    if index.dtype.kind == "m":
+        return Stamps(pd.TimedeltaIndex(index))
+    if index.dtype.kind in "iuf":
+        return _numbers(pd, index)
+    if is_cftime(index):
+        return Stamps(index)
+    if all(isinstance(time, numbers.Number) for time in index):
+        return _numbers(pd, pd.to_numeric(index))
+    if all(isinstance(time, datetime.timedelta) for time in index):
+        return Stamps(pd.to_timedelta(index))
+
+    stamps = _text(pd, pd.Index([str(time).strip() for time in index], dtype=object))
+    if not isinstance(index[0], datetime.date):
+        return stamps
+    read_back = type(index[0]).fromisoformat
+    return stamps._replace(
+        spell=lambda times: pd.Index(map(read_back, stamps.spell(times)), dtype=object)
+    )
+
+
+def refuse_dates_as_numbers(times: Any) -> None:
+    """Refuse numbers such as 20200131, whose jumps at each month's end are no absent rows."""
+    if times.dtype.kind not in "iuf" or (times % 1 != 0).any() or abs(times).max() >= 1e14:
+        return
+    pd = require("pandas", "Labelled data")
+    text = times.astype("int64").astype(str)
+    width = len(text[0])
+    if width not in _DATES_AS_NUMBERS or not text.str.fullmatch(r"(18|19|20|21)\d+").all():
+        return
+    readings = [("", _DATES_AS_NUMBERS[width])] + [("1", "%G%V%u")] * (width == 6)
+    for weekday, spelling in readings:
+        if not pd.to_datetime(text + weekday, format=spelling, errors="coerce").hasnans:
+            digits = 'data.index.astype("int64").astype(str)' + ' + "1"' * bool(weekday)
+            raise ValueError(
+                f"The times are numbers such as {text[0]}, which look like dates. Convert them "
+                f'with data.index = pandas.to_datetime({digits}, format="{spelling}").'
+            )
+
+
+def _numbers(pd: Any, index: Any) -> Stamps:
+    values = index.to_numpy(float if index.dtype.kind in "fO" else np.int64)
+    if not np.isfinite(values).all():
+        raise ValueError(f"Row {np.isfinite(values).argmin()} has an infinite time. Drop it.")
+    if index.dtype.kind != "f":
+        return Stamps(pd.Index(values))
+    return Stamps(pd.Index(values), lambda times: times.astype(index.dtype))
+
+
+def _dates(index: Any) -> Stamps:
+    if index.tz is None:
+        return Stamps(index, wall=index)
+
+    def from_wall(wall: Any) -> Any:
+        summer = np.ones(len(wall), bool)
+        return wall.tz_localize(index.tz, ambiguous=summer, nonexistent="shift_forward")
+
+    return Stamps(index, wall=index.tz_localize(None), from_wall=from_wall)
+
+
+def _text(pd: Any, text: Any) -> Stamps:
+    """Read text as dates if that can be done in one way only, or else as numbers."""
+
+    def read(text: Any, spelling: str) -> Any:
+        return pd.to_datetime(text, format=spelling, utc=True, errors="coerce").tz_localize(None)
+
+    unread = ~np.asarray(text.str.match(_YEAR_FIRST))
+    if not unread.all():
+        times = read(text, "ISO8601")
+        unread |= times.isna()
+        if not unread.any():
+            local = text.str.replace(_OFFSET, "", regex=True)
+            wall = times if local.equals(text) else read(local, "ISO8601")
+            return _spelled(pd, text, _guess(pd, max(text, key=len), False), times, wall)
+
+    examples = (text[0], text[len(text) // 2])  # Either may be a title or a slip.
+    spellings = {_guess(pd, one, dayfirst) for one in examples for dayfirst in (False, True)}
+    readings = {spelling: read(text, spelling) for spelling in sorted(spellings - {""})}
+    whole = [(spelling, times) for spelling, times in readings.items() if not times.hasnans]
+    if whole and all(times.equals(whole[0][1]) for _, times in whole):
+        spelling, wall = _, times = whole[0]
+        if spelling.endswith("%z"):
+            wall = read(text.str.replace(_OFFSET, "", regex=True), spelling[:-2].strip())
+        return _spelled(pd, text, spelling, times, wall)
+
+    as_numbers = pd.to_numeric(text, errors="coerce")
+    if not whole and not as_numbers.hasnans:
+        return _numbers(pd, as_numbers)._replace(spell=lambda times: times.astype(str))
+    failures = [unread, as_numbers.isna(), *(times.isna() for times in readings.values())]
+    fewest = min(failures, key=np.count_nonzero)
+    if not whole and fewest.mean() < 0.5:
+        raise ValueError(
+            f"The row {text[fewest.argmax()]!r} is not a time like the others. Correct or drop it."
+        )
+    raise ValueError(
+        f"The index holds text such as {text[0]!r}, whose order in time is in doubt. Convert it "
+        "with data.index = pandas.to_datetime(data.index, format=...), then resample if needed. "
+        "Times go down the rows, and vertices across."
+    )
+
+
+def _guess(pd: Any, example: str, dayfirst: bool) -> str:
+    """Return the format of a date with a full year, or nothing."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # pandas warns of the very doubt that the caller settles.
+        spelling = pd.tseries.api.guess_datetime_format(example, dayfirst=dayfirst) or ""
+    return spelling if "%Y" in spelling and not re.match(r"%Y\W?%d", spelling) else ""
+
+
+def _spelled(pd: Any, text: Any, spelling: str, times: Any, wall: Any) -> Stamps:
+    """Text gives no time zone, so a new stamp takes the offset from UTC of the one before it."""
+
+    def before(new: Any, known: Any) -> Any:
+        order = known.argsort()
+        return order[np.maximum(known[order].searchsorted(new, "right") - 1, 0)]
+
+    def from_wall(new: Any) -> Any:
+        return new - (wall - times)[before(new, wall)]
+
+    def spell(new: Any) -> Any:
+        rows = before(new, times)
+        shown = new + (wall - times)[rows]
+        return _write(pd, shown, spelling, text, rows) if spelling else shown.astype(str)
+
+    return Stamps(times, spell, wall, from_wall)
+
+
+def _write(pd: Any, wall: Any, spelling: str, text: Any, rows: Any) -> Any:
+    """Do as ``strftime``, but with the zeros, decimals and time zones of the ``text``."""
+    parts = re.split("(%.)", spelling)
+    fields = parts[1::2]
+    pattern = "".join(
+        "({})".format(_FIELDS.get(part, r"\w+")) if part in fields else re.escape(part)
+        for part in parts
+    )
+    found = text.str.extract(f"^{pattern}$").set_axis(fields, axis=1)
+    widths = {field: found[field].dropna().map(len) for field in fields}
+    unpadded = {field for field in fields if (widths[field] == 1).any()} - {"%f", "%z"}
+    if unpadded & {"%m", "%d"}:  # One of them may never have been under 10.
+        unpadded |= {field for field in {"%m", "%d"} & {*fields} if found[field].min() >= "1"}
+
+    def written(part: str) -> Any:
+        if part in ("%z", "%Z"):
+            return found[part].ffill().bfill().fillna("").to_numpy(object)[rows]
+        if part not in fields:
+            return part
+        digits = wall.strftime(part)
+        if part == "%f":
+            digits = (digits + wall.nanosecond.map("{:03}".format)).str[: widths[part].max()]
+        elif part in unpadded:
+            digits = digits.str.removeprefix("0")
+        return digits.to_numpy(object)
+
+    return pd.Index(sum(map(written, parts), start=np.full(len(wall), "", object)))

@@ -1,0 +1,88 @@
+"""The cells of a DataFrame: leaving out what a spreadsheet left empty, and reading numbers."""
+
+import re
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pygsp_joint._extras import require
+from pygsp_joint.signals.arrays import is_number
+
+
+def is_blank(cells: Any) -> NDArray:
+    """Tell which entries of an index or a column are missing, or only spaces."""
+    blank = np.asarray(cells.isna())
+    if cells.dtype.kind == "O":
+        blank = blank | [isinstance(cell, str) and not cell.strip() for cell in cells.tolist()]
+    return blank.astype(bool)
+
+
+def without_empty_rows(table: Any) -> Any:
+    """Drop the rows that have neither a label nor a value."""
+    if table.index.nlevels > 1:
+        return table
+    rows = np.flatnonzero(is_blank(table.index))
+    empty = [row for row in rows if is_blank(table.iloc[row]).all()]
+    return table.iloc[np.delete(np.arange(len(table)), empty)] if empty else table
+
+
+def without_empty_columns(table: Any) -> Any:
+    """Drop the columns that have neither a name nor a value."""
+    kept = [
+        not (_is_unnamed(name) and is_blank(table.iloc[:, position]).all())
+        for position, name in enumerate(table.columns.tolist())
+    ]
+    return table if all(kept) else table.iloc[:, kept]
+
+
+def _is_unnamed(name: Hashable) -> bool:
+    if isinstance(name, str):
+        return bool(re.fullmatch(r"Unnamed: \d+|\s*(\s\.\d+)?", name))  # As pandas names them.
+    return name is None or (isinstance(name, float) and np.isnan(name))
+
+
+def numbers_of(table: Any) -> NDArray:
+    """Return the cells as floats, with NaN where they are missing; or name a column of text."""
+    dtypes = table.dtypes.tolist()
+    if any(dtype.kind not in "biufc" for dtype in dtypes):
+        columns = [_column(table.iloc[:, position]) for position in range(len(dtypes))]
+        return np.column_stack(columns)
+    return table.to_numpy(np.result_type(*map(_float_type, set(dtypes))), na_value=np.nan)
+
+
+def numbers_in(column: Any) -> tuple[NDArray, NDArray]:
+    """Return a column as floats, and tell which cells hold something else. Those are NaN."""
+    if column.dtype.kind in "biufc":
+        values = column.to_numpy(_float_type(column.dtype), na_value=np.nan)
+        return values, np.zeros(len(column), bool)
+    pd = require("pandas", "Labelled data")
+    cells, blank = column.to_numpy(object), is_blank(column)
+    numeric = np.array([is_number(cell) for cell in cells], bool) & ~blank
+    text = np.array([isinstance(cell, str) for cell in cells], bool) & ~blank
+    is_complex = any(isinstance(cell, complex | np.complexfloating) for cell in cells[numeric])
+    values = np.full(len(cells), np.nan, complex if is_complex else float)
+    values[numeric] = cells[numeric]
+    # One cell of spaces is enough for pandas to leave a whole column as text.
+    values[text] = pd.to_numeric([cell.strip() for cell in cells[text]], errors="coerce")
+    return values, np.isnan(values) & ~blank & ~numeric
+
+
+def _column(column: Any) -> NDArray:
+    values, unreadable = numbers_in(column)
+    if unreadable.any():
+        row = int(unreadable.argmax())
+        raise TypeError(
+            f"The column {column.name!r} holds text or dates, such as {column.iloc[row]!r} in the "
+            f'row {column.index[row]}, not numbers. Read the file with decimal="," for decimal '
+            'commas, thousands="," for grouped digits, na_values=[...] for marks of missing '
+            "values, skiprows=... for titles, and index_col=... for the times. If each row is one "
+            "reading, pass data.set_index([station, time])[value], with your columns' names."
+        )
+    return values
+
+
+def _float_type(dtype: Any) -> np.dtype:
+    plain = getattr(dtype, "numpy_dtype", getattr(dtype, "subtype", dtype))
+    return plain if plain.kind in "fc" else np.dtype(float)
