@@ -77,7 +77,7 @@ def test_nan_in_a_chunk_is_an_error_once_computed(joint, signal, chunks, order):
 def test_the_graph_is_one_key_of_the_task_graph(order, monkeypatch):
     monkeypatch.setattr(by_frequency, "_CHUNK_BYTES", (400, 400))
     f = pj.JointFilter(pj.TemporalGraph(weights(8), 60), smooth)
-    tasks = f.filter(da.ones((8, 60), chunks=(-1, 6)), order=order).dask
+    tasks = f.filter(da.ones((8, 60), chunks=(-1, 6)), "chebyshev", order).dask
     holders = [
         key for key, task in tasks.items() if isinstance(getattr(task, "value", task), Band | Taps)
     ]

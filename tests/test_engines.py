@@ -101,7 +101,15 @@ def test_calls_from_several_threads_do_not_mix(engine, rng):
     assert_array_equal(results, [f.filter(X, engine=engine) for X in records])
 
 
-def test_ctrl_c_stops_the_kernel_before_its_work_is_done(monkeypatch, rng):
+@pytest.fixture
+def ctrl_c():
+    """A run that was started in the background ignores SIGINT."""
+    before = signals.signal(signals.SIGINT, signals.default_int_handler)
+    yield
+    signals.signal(signals.SIGINT, before)
+
+
+def test_ctrl_c_stops_the_kernel_before_its_work_is_done(ctrl_c, monkeypatch, rng):
     J = pj.TemporalGraph(neighbours(5000), 128)
     f, X = pj.JointFilter(J, smooth), rng.standard_normal(J.shape)
     monkeypatch.setattr(compiled, "_ENTRIES_PER_CALL", 2**18)

@@ -41,7 +41,7 @@ LAYOUTS = {
     density=st.sampled_from([0, 0.2, 1]),
     h=st.sampled_from([smooth, one_sided, zero_phase]),
     layout=st.sampled_from(sorted(LAYOUTS)),
-    method=st.sampled_from(["exact", "chebyshev"]),
+    method=st.sampled_from(["exact", "chebyshev", "auto"]),
     seed=st.integers(0, 99),
 )
 def test_any_shape_type_and_graph(N, T, batch, dtype, density, h, layout, method, seed):
@@ -49,7 +49,8 @@ def test_any_shape_type_and_graph(N, T, batch, dtype, density, h, layout, method
     X = rng.uniform(0, 5, (N, T, *batch))
     X = LAYOUTS[layout]((X * np.exp(1j * X) if dtype[0] == "c" else X).astype(dtype))
     X.flags.writeable = False
-    Y = pj.JointFilter(pj.TemporalGraph(W, T), h).filter(X, method, tol=1e-12, engine="scipy")
+    engine = "scipy" if method == "chebyshev" else "auto"
+    Y = pj.JointFilter(pj.TemporalGraph(W, T), h).filter(X, method, tol=1e-12, engine=engine)
 
     is_single = dtype in ("f4", "c8")
     expected = spectral_sum(h, graph_matrix(W), T) @ X.reshape(N * T, -1, order="F")
@@ -74,8 +75,8 @@ def test_the_order_is_about_the_lowest_that_meets_tol(tol):
     W, h = weights(20), lambda lt, lg: 1 / (1 + 3 * lg + abs(lt))
     f = pj.JointFilter(pj.TemporalGraph(W, 4), h)
     exact = spectral_sum(h, graph_matrix(W), 4)
-    assert np.linalg.norm(f.compute_frame(tol=tol) - exact, 2) <= tol + 1e-14
-    (series, _), *_ = f._cache.values()
+    assert np.linalg.norm(f.compute_frame(method="chebyshev", tol=tol) - exact, 2) <= tol + 1e-14
+    series, _ = f._planner().series(None, tol)
     lower = int(0.7 * (series.coefficients.shape[1] - 1))
     assert np.linalg.norm(f.compute_frame(order=lower) - exact, 2) > tol
 
@@ -99,7 +100,7 @@ def test_a_pair_of_orders_is_a_fit(joint, signal):
 )
 def test_a_jump_gives_one_warning_at_the_callers_line(joint, signal, h):
     with pytest.warns(UserWarning, match=r'error of .* method="exact"') as caught:
-        pj.JointFilter(joint, [h, h]).filter(signal)
+        pj.JointFilter(joint, [h, h]).filter(signal, "chebyshev")
     assert [warning.filename for warning in caught] == [__file__]
 
 
@@ -108,7 +109,7 @@ def test_no_eigenvectors_and_no_joint_matrix_are_needed(monkeypatch, rng):
         monkeypatch.setattr(module, name, None)
     J = pj.TemporalGraph(pygsp.graphs.Ring(600), 8)
     f, X = pj.JointFilter(J, smooth), rng.standard_normal(J.shape)
-    assert_allclose(f.fit(7, 20).filter(X), f.filter(X), atol=1e-5)
+    assert_allclose(f.fit(7, 20).filter(X), f.filter(X, "chebyshev"), atol=1e-5)
 
 
 def test_coefficients_are_computed_once(joint, signal):
@@ -132,7 +133,7 @@ def test_a_boundary_is_an_endless_extension(boundary, h, method, rng):
 
 
 @pytest.mark.parametrize("boundary", ["reflect", "zero"])
-@pytest.mark.parametrize("how", [{"method": "exact"}, {}, {"order": (12, 8)}])
+@pytest.mark.parametrize("how", [{"method": "exact"}, {"method": "chebyshev"}, {"order": (12, 8)}])
 def test_a_step_at_the_end_does_not_leak_into_the_start(boundary, how):
     X = np.ones((5, 1)) * (np.arange(60) >= 55)
     Y = pj.JointFilter(pj.TemporalGraph(weights(5), 60, boundary=boundary), smooth).filter(X, **how)
@@ -195,7 +196,7 @@ def test_a_matrix_without_a_basis_still_takes_polynomials(rng):
 def test_chebyshev_on_a_complex_spectrum_says_what_to_use(signal):
     J = pj.TemporalGraph(weights(7, directed=True), 6, representation="directed")
     with pytest.raises(ValueError, match='method="exact"'):
-        pj.JointFilter(J, smooth).filter(signal)
+        pj.JointFilter(J, smooth).filter(signal, "chebyshev")
     with pytest.raises(ValueError, match="lstsq"):
         pj.JointFilter(J, smooth).fit(3, 3, "chebyshev")
 

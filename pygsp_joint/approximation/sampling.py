@@ -15,12 +15,15 @@ Sampler = Callable[[NDArray], NDArray]
 """``sampler(lambda_g)`` has shape ``(filters, len(lambda_g), time frequencies)``."""
 
 _SAMPLES_AT_ONCE = 2**19
+# Each run repeats what a response computes from lambda_t alone, so long cycles get larger runs.
+_SHARED_BY = 16
+_MOST_SAMPLES = 2**21
 _LONG_CYCLE = 2**16
 
 
 def runs(count: int, length: int) -> Iterator[slice]:
     """Cut graph frequencies into runs whose samples, and a response's temporaries, are small."""
-    step = max(1, _SAMPLES_AT_ONCE // length)
+    step = max(1, _SAMPLES_AT_ONCE // length, min(_SHARED_BY, _MOST_SAMPLES // length))
     return (slice(start, start + step) for start in range(0, count, step))
 
 
@@ -35,7 +38,8 @@ def on_cycle(bank: Bank, length: int, n_lags: int | None = None) -> Sampler:
         return fft.fft(_short_lags(fft.ifft(values), n_lags))
 
     def sample(lambda_g: NDArray) -> NDArray:
-        return np.concatenate([sample_run(lambda_g[run]) for run in runs(len(lambda_g), length)], 1)
+        parts = [sample_run(lambda_g[run]) for run in runs(len(lambda_g), length)]
+        return np.concatenate(parts, axis=1) if len(parts) > 1 else parts[0]
 
     return sample
 

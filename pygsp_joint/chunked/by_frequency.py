@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from pygsp_joint.chunked.blocks import checked, empty, finished, recut, settled, shipped
 from pygsp_joint.engines.band import Band
-from pygsp_joint.engines.pipeline import Diagonal, Series
+from pygsp_joint.engines.diagonal import Diagonal
+from pygsp_joint.engines.pipeline import Series
 from pygsp_joint.engines.recurrence import apply_series
 from pygsp_joint.engines.team import Team
 from pygsp_joint.engines.transform import Transform
@@ -31,11 +32,12 @@ def apply(
 
     if isinstance(plan, Diagonal):
         dtype = values.dtype if plan.keeps_real else np.result_type(real, 1j)
-        output = signal.rechunk({0: -1, 1: -1}).map_blocks(
+        records = signal.rechunk({0: "auto" if plan.ignores_graph else -1, 1: -1})
+        output = records.map_blocks(
             _exactly,
             shipped(plan, "basis"),
             summed,
-            chunks=((n_rows,), (n_times,), *batch),
+            chunks=(*records.chunks[:2], *batch),
             meta=empty(signal.ndim, dtype),
         )
         return finished(output, values)

@@ -7,10 +7,11 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
+from scipy import sparse
 
 from pygsp_joint.engines import kernel
 from pygsp_joint.engines.team import Team
-from pygsp_joint.engines.tiled import TiledMatrix
+from pygsp_joint.engines.tiled import TiledMatrix, arrange
 from pygsp_joint.engines.transform import steps_needed
 
 Stages = list[Sequence[NDArray]]  # The schedules of one stage may run at the same time.
@@ -55,6 +56,17 @@ def run(tiled: TiledMatrix, gains: NDArray, columns: NDArray, spread: bool, team
         work(iter(firsts))
     else:
         team.share(work, firsts)
+
+
+def load(columns: NDArray | None) -> None:
+    """Compile the kernel for such columns, by default the usual ones, or read it from its cache."""
+    if kernel.advance.signatures if columns is None else is_loaded(columns):
+        return
+    like = np.empty((1, 1, 32)) if columns is None else columns
+    n_slots, n_columns = min(like.shape[1], 2), min(like.shape[2], 64)
+    tiled = arrange(sparse.csr_array([[1.0]]), (0, 1))
+    trial = np.zeros((1, n_slots, n_columns), like.dtype)
+    run(tiled, np.ones((1, n_slots, 2, 2)), trial, False, Team(1))
 
 
 def is_loaded(columns: NDArray) -> bool:

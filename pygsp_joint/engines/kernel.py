@@ -1,5 +1,7 @@
 """The compiled loops: one block of columns in, through the recurrence, and out."""
 
+import inspect
+import zlib
 from collections.abc import Callable
 from typing import Any
 
@@ -7,12 +9,15 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from pygsp_joint.engines import simd
 from pygsp_joint.engines.simd import fma, load, negate, prefetch, splat, store, swap
 
 _ROWS_AHEAD = 12
 
 
 def _compiled(function: Callable) -> Any:
+    # Numba's cache watches only this file. Its entries are named after the function.
+    function.__qualname__ += f"_{zlib.crc32(inspect.getsource(simd).encode()):08x}"
     try:
         return numba.njit(function, nogil=True, cache=True)
     except RuntimeError:  # No folder for the cache is writable.

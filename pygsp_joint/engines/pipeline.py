@@ -1,16 +1,16 @@
-"""Whole filters: a transform in time, then a polynomial of the graph or its eigenvectors."""
+"""A filter as a transform in time, then a polynomial of the graph at each frequency."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from pygsp_joint.engines.cycle import Cycle
 from pygsp_joint.engines.recurrence import apply_series
 from pygsp_joint.engines.team import Team
 from pygsp_joint.engines.tiled import TiledMatrix
-from pygsp_joint.engines.transform import Transform, choose_transform
+from pygsp_joint.engines.transform import Transform, choose_transform, steps_needed
 
 _BYTES_PER_CHUNK = 2**19
 
@@ -28,6 +28,11 @@ class Series:
     def band(self) -> TiledMatrix:
         """The former name of ``tiled``, until its last caller has moved."""
         return self.tiled
+
+    @cached_property
+    def mean_steps(self) -> float:
+        """The steps that a frequency takes, on average: each stops at its last term."""
+        return float(steps_needed(self.coefficients.swapaxes(0, 1)[:, :, None]).mean())
 
     def transform(self, complex_signal: bool) -> Transform:
         """Return the time transform for real or for complex signals."""
@@ -81,38 +86,12 @@ class Series:
         return output
 
 
-@dataclass
-class Diagonal:
-    """A bank of filters as its ``(filters, N, cycle.length)`` gains in the joint eigenbasis."""
-
-    analysis: NDArray
-    synthesis: NDArray
-    cycle: Cycle
-    gains: NDArray
-    keeps_real: bool
-
-    def apply(self, signal: NDArray, summed: bool, engine: str, team: Team) -> NDArray:
-        """Filter as :meth:`Series.apply` does, in double precision."""
-        team.expect(1)
-        modes = along_vertices(self.analysis, signal).transpose(0, 3, 2, 1)
-        spectrum = fft.fft(self.cycle.extend(modes), workers=team.size)
-        spectrum = spectrum * self.gains.swapaxes(0, 1)[:, :, None]
-        if summed:
-            spectrum = spectrum.sum(axis=1, keepdims=True)
-        modes = self.cycle.crop(fft.ifft(spectrum, overwrite_x=True, workers=team.size))
-        real = self.keeps_real and np.isrealobj(signal)
-        if real and np.isrealobj(self.synthesis):
-            modes = modes.real
-        output = along_vertices(self.synthesis, modes.transpose(0, 3, 2, 1))
-        team.report(1)
-        if real:
-            return output.real.astype(signal.dtype, copy=False)
-        return output.astype(np.result_type(signal, 1j), copy=False)
-
-
 def along_vertices(matrix: NDArray, signal: NDArray) -> NDArray:
     """Multiply along the first axis, without making a complex copy of a real matrix."""
-    columns = np.ascontiguousarray(signal.reshape(len(signal), -1), np.result_type(matrix, signal))
-    if np.isrealobj(matrix):
-        return (matrix @ columns.view(matrix.dtype)).view(columns.dtype).reshape(signal.shape)
+    columns = signal.reshape(len(signal), -1).astype(np.result_type(matrix, signal), copy=False)
+    if np.isrealobj(matrix) and np.iscomplexobj(columns):
+        parts = np.ascontiguousarray(columns).view(matrix.dtype)
+        return (matrix @ parts).view(columns.dtype).reshape(signal.shape)
+    if not columns.flags.forc:  # BLAS takes either order, but no other strides.
+        columns = np.ascontiguousarray(columns)
     return (matrix @ columns).reshape(signal.shape)

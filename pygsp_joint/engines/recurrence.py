@@ -5,7 +5,9 @@ import sys
 from typing import Any
 
 from numpy.typing import NDArray
+from scipy import sparse
 
+from pygsp_joint._checks import warn
 from pygsp_joint.engines.team import Team
 from pygsp_joint.engines.tiled import TiledMatrix
 
@@ -14,6 +16,8 @@ ENGINES = ("auto", "scipy", "numba")
 # Below both sizes, SciPy finishes before Numba has been imported and its cache read.
 _LARGE_SIGNAL = 250_000
 _LARGE_WORK = 2e9
+
+_failure: dict[str, Exception] = {}
 
 
 def apply_series(
@@ -36,25 +40,40 @@ def apply_series(
     if engine == "auto":
         compiled: Any = sys.modules.get("pygsp_joint.engines.compiled")
         loaded = hasattr(compiled, "is_loaded") and compiled.is_loaded(columns)
-        engine = "numba" if loaded else engine_for(tiled, len(gains), columns.shape[2])
-    module = "compiled" if engine == "numba" else "plain"
-    spread = spread and columns.shape[1] > 1
-    importlib.import_module(f"pygsp_joint.engines.{module}").run(
-        tiled, gains, columns, spread, team
-    )
+        wanted = loaded or is_large(tiled.matrix, len(gains), columns.shape[2])
+        engine = "numba" if wanted and has_numba(columns) else "scipy"
+    name = "compiled" if engine == "numba" else "plain"
+    module = importlib.import_module(f"pygsp_joint.engines.{name}")
+    module.run(tiled, gains, columns, spread and columns.shape[1] > 1, team)
 
 
 def engine_for(tiled: TiledMatrix, n_steps: int, n_columns: int) -> str:
     """Name the engine that is worth starting for work of this size."""
-    size = len(tiled.vertices) * max(n_columns, 8)
-    large = size >= _LARGE_SIGNAL or n_steps * tiled.matrix.nnz * n_columns >= _LARGE_WORK
-    return "numba" if large and has_numba() else "scipy"
+    return "numba" if is_large(tiled.matrix, n_steps, n_columns) and has_numba() else "scipy"
 
 
-def has_numba() -> bool:
-    """Tell whether Numba can be imported."""
+def is_large(matrix: sparse.csr_array, n_steps: float, n_columns: int) -> bool:
+    """Tell whether work of this size is worth starting Numba."""
+    size = matrix.shape[0] * max(n_columns, 8)
+    return size >= _LARGE_SIGNAL or n_steps * matrix.nnz * n_columns >= _LARGE_WORK
+
+
+def has_numba(columns: NDArray | None = None) -> bool:
+    """Tell whether the kernel runs, by loading it. If Numba is there but cannot, warn once."""
+    if _failure:
+        return False
     try:
-        importlib.import_module("numba")
-    except ImportError:
+        if importlib.import_module("numba").config.DISABLE_JIT:
+            raise RuntimeError("NUMBA_DISABLE_JIT is set")
+        importlib.import_module("pygsp_joint.engines.compiled").load(columns)
+    except Exception as error:  # A damaged cache or a mismatched library raises anything.
+        if isinstance(error, ModuleNotFoundError) and error.name == "numba":
+            return False
+        if _failure.setdefault("first", error) is error:  # Threads may fail together.
+            warn(
+                f"Numba cannot run ({type(error).__name__}: {error}), so filters use SciPy, which "
+                "is slower. If its cache is damaged or cannot be written, set NUMBA_CACHE_DIR to "
+                'an empty folder. engine="scipy" avoids this warning.'
+            )
         return False
     return True

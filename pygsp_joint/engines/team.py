@@ -4,7 +4,8 @@ import functools
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, wait
+from queue import SimpleQueue
 from typing import Any, Self, TypeVar
 
 from pygsp_joint._extras import require
@@ -19,10 +20,47 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
+class _Pool:
+    """Idle threads, which start sooner than new ones.
+
+    Unlike ``ThreadPoolExecutor``, it still takes work once the main script has ended.
+    """
+
+    def __init__(self) -> None:
+        self._jobs: SimpleQueue[tuple[Future, Callable[[], None]]] = SimpleQueue()
+        self._idle = threading.Semaphore(0)
+
+    def submit(self, job: Callable[[], None]) -> Future:
+        future: Future = Future()
+        if not self._idle.acquire(blocking=False):
+            try:
+                threading.Thread(target=self._serve, name="pygsp_joint", daemon=True).start()
+            except RuntimeError:  # No thread can start, so the caller will cancel the job.
+                return future
+        self._jobs.put((future, job))
+        return future
+
+    def _serve(self) -> None:
+        while True:
+            self._run(*self._jobs.get())
+
+    def _run(self, future: Future, job: Callable[[], None]) -> None:
+        finish = None
+        if future.set_running_or_notify_cancel():
+            try:
+                job()
+                finish = functools.partial(future.set_result, None)
+            except BaseException as error:
+                finish = functools.partial(future.set_exception, error)
+        self._idle.release()  # Before the caller wakes, or its next job would start a thread.
+        if finish:
+            finish()
+
+
 @functools.cache
-def _pool(process: int) -> ThreadPoolExecutor:
-    """Keep idle threads, which start sooner than new ones. They do not survive a fork."""
-    return ThreadPoolExecutor(1024, "pygsp_joint")
+def _pool(process: int) -> _Pool:
+    """Return this process's pool: threads do not survive a fork."""
+    return _Pool()
 
 
 class Team:
@@ -64,7 +102,7 @@ class Team:
         others = []
         try:
             for _ in range(min(self.size, len(pending)) - 1):
-                others.append(_pool(os.getpid()).submit(work, take()))
+                others.append(_pool(os.getpid()).submit(functools.partial(work, take())))
             work(take())
             for other in others:
                 if not other.cancel():

@@ -37,7 +37,7 @@ class JointFilter(ResponseBank):
     >>> J = pj.TemporalGraph(pygsp.graphs.Ring(20), 50)
     >>> f = pj.JointFilter(J, lambda lt, lg: 1 / (1 + abs(lt) ** 2 + lg))
     >>> X = np.random.default_rng(0).normal(size=J.shape)
-    >>> np.allclose(f.filter(X), f.filter(X, method="exact"), atol=1e-5)
+    >>> np.allclose(f.filter(X, "chebyshev"), f.filter(X, method="exact"), atol=1e-5)
     True
     """
 
@@ -114,7 +114,7 @@ class JointFilter(ResponseBank):
     def filter(
         self,
         X: Any,
-        method: str = "chebyshev",
+        method: str = "auto",
         order: Order = None,
         *,
         tol: float = 1e-6,
@@ -129,8 +129,10 @@ class JointFilter(ResponseBank):
         X : array, DataFrame, DataArray or Dask array
             Of shape ``(N, T, ...)``, or flat. Flat signals follow PyGSP's rule: a last axis as
             long as the bank is synthesised, and the result is squeezed.
-        method : {"chebyshev", "exact"}
-            A polynomial of the sparse matrix at each time frequency, or the eigenvectors.
+        method : {"auto", "chebyshev", "exact"}
+            ``"chebyshev"`` is a polynomial of the sparse matrix at each time frequency, and
+            ``"exact"`` takes the eigenvectors. ``"auto"`` is the cheaper of those that meet
+            ``tol``; with an ``order`` or an ``engine``, it is ``"chebyshev"``.
         order : int or (K, L), optional
             The graph order. By default, the lowest that meets ``tol``. A pair means
             ``fit(K, L).filter(X)``.
@@ -161,15 +163,11 @@ class JointFilter(ResponseBank):
             )
         return self._run(signal, options, summed=self.n_filters > 1 and features[-1:] == (self.Nf,))
 
-    def analyze(
-        self, X: Any, method: str = "chebyshev", order: Order = None, **options: Any
-    ) -> Any:
+    def analyze(self, X: Any, method: str = "auto", order: Order = None, **options: Any) -> Any:
         """Apply each filter, whatever the signal's shape. The options are :meth:`filter`'s."""
         return self._run(self.G._read(X, lazy=True), Options(method, order, **options), False)
 
-    def synthesize(
-        self, C: Any, method: str = "chebyshev", order: Order = None, **options: Any
-    ) -> Any:
+    def synthesize(self, C: Any, method: str = "auto", order: Order = None, **options: Any) -> Any:
         """Apply the adjoint of :meth:`analyze`: the sum of each filter's adjoint on its part.
 
         Examples

@@ -13,7 +13,7 @@ Order = int | tuple[int, int] | None
 class Options:
     """See :meth:`pygsp_joint.JointFilter.filter`."""
 
-    method: str = "chebyshev"
+    method: str = "auto"
     order: Order = None
     tol: float = 1e-6
     engine: str = "auto"
@@ -21,7 +21,7 @@ class Options:
     progress: bool = False
 
     def __post_init__(self) -> None:
-        one_of("method", self.method, ("chebyshev", "exact"))
+        one_of("method", self.method, ("auto", "chebyshev", "exact"))
         self.tol = positive_number("tol", self.tol)
         if isinstance(self.order, tuple | list) and len(self.order) == 2:
             self.order = (
@@ -36,3 +36,8 @@ class Options:
             require("numba", 'engine="numba"')
         if self.progress:
             require("tqdm", "progress=True")
+
+    @property
+    def is_free(self) -> bool:
+        """Whether any route will do. An order or an engine names the recurrence."""
+        return self.method == "auto" and self.order is None and self.engine == "auto"

@@ -11,11 +11,11 @@ from pygsp_joint._checks import warn
 from pygsp_joint.approximation import bivariate
 from pygsp_joint.engines.band import Interval
 from pygsp_joint.engines.cycle import Cycle
-from pygsp_joint.engines.pipeline import Diagonal, Series
 from pygsp_joint.engines.taps import Taps
 from pygsp_joint.filters.base import checked_graph
 from pygsp_joint.filters.joint import JointFilter
 from pygsp_joint.filters.options import Options
+from pygsp_joint.filters.route import Plan
 from pygsp_joint.filters.stream import Stream
 from pygsp_joint.graph import TemporalGraph
 
@@ -187,12 +187,14 @@ class PolynomialFilter(JointFilter):
         band = self.G._representation.band(current.interval, self._transposed)
         return Taps(band, current._table, self.delays)
 
-    def _plan(self, options: Options) -> Series | Diagonal:
+    def _plan(self, options: Options, values: Any, summed: bool) -> Plan:
         current = self._current()
         if current is not self:
-            return current._plan(options)
+            return current._plan(options, values, summed)
         if options.method == "exact" or (isinstance(options.order, int) and options.order < self.L):
-            return super()._plan(options)
+            return super()._plan(options, values, summed)
+        if options.is_free and self._planner().beats(self.L + 1, values, summed):
+            return self._planner().diagonal()
         cycle = self._cycle
         if cycle.boundary == "zero":
             length = fft.next_fast_len(cycle.n_times + self.K, real=True)

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from pygsp.filters import Filter
 
 from pygsp_joint.approximation.bivariate import sum_of_delays
+from pygsp_joint.filters.withheld import Withheld
 from pygsp_joint.graph import TemporalGraph
 
 Response = Callable[..., Any]
@@ -64,9 +65,12 @@ def as_list(h: Any) -> list[Response]:
 
 def evaluate(responses: Sequence[Response], lambda_t: Any, lambda_g: Any) -> NDArray:
     """Return finite values of shape ``(len(responses), *broadcast shape)``."""
-    lambda_t, lambda_g = (np.asarray(x) + 0.0 for x in (lambda_t, lambda_g))
+    withheld = lambda_g if isinstance(lambda_g, Withheld) else None
+    lambda_t = np.asarray(lambda_t) + 0.0
+    lambda_g = np.asarray(lambda_g if withheld is None else 0) + 0.0
     shape = np.broadcast_shapes(lambda_t.shape, lambda_g.shape)
     arguments = [np.array(x, ndmin=max(len(shape), 1)) for x in (lambda_t, lambda_g)]
+    given: list[Any] = arguments if withheld is None else [arguments[0], withheld]
     full = shape or (1,)
     banks: dict[int, NDArray] = {}
     values = []
@@ -75,10 +79,10 @@ def evaluate(responses: Sequence[Response], lambda_t: Any, lambda_g: Any) -> NDA
         with np.errstate(all="ignore"):
             if isinstance(response, Member):
                 if id(response.bank) not in banks:
-                    banks[id(response.bank)] = response.bank(*arguments)
+                    banks[id(response.bank)] = response.bank(*given)
                 value = banks[id(response.bank)][response.index]
             else:
-                value = response(*(argument.copy() for argument in arguments))
+                value = response(*(argument.copy() for argument in given))
         values.append(np.broadcast_to(_checked(value, full, *arguments), full))
     return np.array(values, np.result_type(float, *values)).reshape(-1, *shape)
 

@@ -116,9 +116,12 @@ class Representation:
             self._bands[key] = arrange(self.matrix.T.tocsr() if key[1] else self.matrix, interval)
         return self._bands[key]
 
-    @cached_property
-    def basis(self) -> Basis:
-        """All eigenvalues and eigenvectors."""
+    @property
+    def has_basis(self) -> bool:
+        """Whether the eigenvectors are at hand."""
+        return "basis" in vars(self) or self._given_basis() is not None
+
+    def _given_basis(self) -> Basis | None:
         size = self.matrix.shape[0]
         graph = self._graph()
         # The graph's own basis fixes the signs that its user sees, but it may be partial.
@@ -126,7 +129,14 @@ class Representation:
             cached = graph._U
             if cached is not None and cached.shape == (size, size) and cached.dtype == float:
                 return Basis(_exact_zeros(graph._e), cached, cached.T)
+        return None
 
+    @cached_property
+    def basis(self) -> Basis:
+        """All eigenvalues and eigenvectors."""
+        size, given = self.matrix.shape[0], self._given_basis()
+        if given is not None:
+            return given
         fits_in_memory(
             f"The eigendecomposition of a graph of {size:,} vertices",
             size**2 * (24 if self.is_symmetric else 80),

@@ -1,0 +1,131 @@
+"""A filter as a gain for each joint frequency: eigenvectors on the graph, an FFT in time."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from pygsp_joint.engines.cycle import ROUNDING, Cycle
+from pygsp_joint.engines.pipeline import along_vertices
+from pygsp_joint.engines.team import Team
+
+_BYTES_PER_CHUNK = 2**18  # Records are transformed, scaled and transformed back within the cache.
+_ROWS_PER_FFT = 2  # SciPy's FFT gives each lane of a vector register its own record.
+
+
+@dataclass(frozen=True)
+class Diagonal:
+    """A bank of filters as its ``(filters, N, frequencies)`` gains in the joint eigenbasis.
+
+    A filter that ignores the graph has one row of gains, and no ``analysis`` or ``synthesis``.
+    The gains cover the cycle, or its first half if the other has their conjugates: see
+    :func:`tabulate`.
+    """
+
+    analysis: NDArray | None
+    synthesis: NDArray | None
+    cycle: Cycle
+    gains: NDArray
+    keeps_real: bool
+
+    @property
+    def ignores_graph(self) -> bool:
+        """Whether every vertex is filtered on its own."""
+        return self.analysis is None
+
+    def apply(self, signal: NDArray, summed: bool, engine: str, team: Team) -> NDArray:
+        """Filter as :meth:`Series.apply` does, in double precision."""
+        is_real = self.keeps_real and np.isrealobj(signal)
+        dtype = signal.dtype if is_real else np.result_type(signal, 1j)
+        shape = (*signal.shape[:3], 1 if summed else len(self.gains))
+        team.expect(len(signal))
+        if self.analysis is None or self.synthesis is None:
+            return self._along_time(signal, np.empty(shape, dtype), team)
+
+        modes = along_vertices(self.analysis, signal)
+        working = modes.dtype if is_real else np.dtype(complex)
+        in_place = (modes.shape, modes.dtype) == (shape, working)
+        modes = self._along_time(modes, modes if in_place else np.empty(shape, working), team)
+        output = along_vertices(self.synthesis, modes)
+        return (output.real if is_real else output).astype(dtype, copy=False)
+
+    def _along_time(self, modes: NDArray, output: NDArray, team: Team) -> NDArray:
+        n_filters = len(self.gains)
+        gains = np.broadcast_to(self.gains, (n_filters, len(modes), self.gains.shape[2]))
+        gains = gains.swapaxes(0, 1)[:, :, None]
+        is_real, summed = np.isrealobj(output), output.shape[3] < n_filters
+        precision = np.result_type(modes, float)
+
+        def work(rows: slice) -> None:
+            records = modes[rows].transpose(0, 3, 2, 1).astype(precision, copy=False)
+            filtered = _convolve(records, gains[rows], self.cycle, is_real, summed)
+            output[rows] = filtered.transpose(0, 3, 2, 1)
+            team.report(len(records))
+
+        row_bytes = n_filters * modes.shape[2] * self.cycle.length * precision.itemsize
+        height = max(_ROWS_PER_FFT, _BYTES_PER_CHUNK // row_bytes)
+        team.each(work, [slice(start, start + height) for start in range(0, len(modes), height)])
+        return output
+
+
+def _convolve(
+    records: NDArray, gains: NDArray, cycle: Cycle, is_real: bool, summed: bool
+) -> NDArray:
+    """Filter ``(rows, filters or 1, batch, T)`` by the cheapest transform that the gains allow."""
+
+    def scaled(spectrum: NDArray, factors: NDArray) -> NDArray:
+        fits = spectrum.shape[1] == factors.shape[1]
+        spectrum = np.multiply(spectrum, factors, out=spectrum if fits else None)
+        return spectrum.sum(axis=1, keepdims=True) if summed else spectrum
+
+    is_halved = gains.shape[-1] < cycle.length
+    if is_halved and np.isrealobj(gains) and cycle.boundary == "reflect":
+        return fft.idct(scaled(fft.dct(records), gains[..., : cycle.n_times]), overwrite_x=True)
+    extended = cycle.extend(records)
+    if is_real:
+        spectrum = scaled(fft.rfft(extended), gains[..., : cycle.length // 2 + 1])
+        return cycle.crop(fft.irfft(spectrum, cycle.length, overwrite_x=True))
+    if is_halved:
+        negative = gains[..., (cycle.length - 1) // 2 : 0 : -1].conj()
+        gains = np.concatenate([gains, negative], axis=-1)
+    return cycle.crop(fft.ifft(scaled(fft.fft(extended), gains), overwrite_x=True))
+
+
+def tabulate(runs: Callable[[], Iterable[NDArray]], n_modes: int) -> tuple[NDArray, bool]:
+    """Join runs ``(filters, some modes, length)`` of gains, and tell if they keep signals real.
+
+    If they do, only the first half of the cycle is kept, and as real numbers if it has no phase.
+    """
+    table, start = np.empty(0), 0
+    sizes = []
+    for run in runs():
+        n_kept = run.shape[2] // 2 + 1
+        if not start:
+            table = np.empty((len(run), n_modes, n_kept), run.dtype)
+        table = table.astype(np.result_type(table, run), copy=False)
+        table[:, start : start + run.shape[1]] = run[..., :n_kept]
+        start += run.shape[1]
+        sizes += [_sizes(run[:, rows]) for rows in _cache_sized(run)]
+
+    peak, asymmetry, phase = np.max(sizes, axis=0)
+    if (asymmetry > ROUNDING * peak).any():
+        return np.concatenate(list(runs()), axis=1), False
+    if (phase <= ROUNDING / 100 * peak).all():
+        return np.ascontiguousarray(table.real), True
+    return table, True
+
+
+def _cache_sized(run: NDArray) -> list[slice]:
+    height = max(1, _BYTES_PER_CHUNK // run[:, 0].nbytes)
+    return [slice(start, start + height) for start in range(0, run.shape[1], height)]
+
+
+def _sizes(gains: NDArray) -> list[NDArray]:
+    """Return each filter's largest gain, departure from ``h(-ω) = h(ω)*``, and imaginary part."""
+    half = gains[..., : gains.shape[2] // 2 + 1]
+    departure = np.concatenate([gains[..., :1], gains[..., : -half.shape[2] : -1]], axis=2)
+    np.conjugate(departure, out=departure)
+    departure -= half
+    return [abs(part).max(axis=(1, 2)) for part in (half, departure, half.imag)]

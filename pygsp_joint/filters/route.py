@@ -1,0 +1,193 @@
+"""From a bank of responses to a plan: the recurrence, the eigenvectors, or time alone."""
+
+import contextlib
+from collections.abc import Iterator
+from functools import cached_property, partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pygsp_joint._checks import fits_in_memory, warn
+from pygsp_joint.approximation import chebyshev
+from pygsp_joint.approximation.sampling import Bank, Sampler, on_cycle, runs, unwrapped_length
+from pygsp_joint.engines.cycle import Cycle, agree, opposite
+from pygsp_joint.engines.diagonal import Diagonal, tabulate
+from pygsp_joint.engines.pipeline import Series
+from pygsp_joint.engines.recurrence import has_numba, is_large
+from pygsp_joint.filters.costs import Problem
+from pygsp_joint.filters.options import Options
+from pygsp_joint.filters.withheld import NeedsGraph, without_graph
+from pygsp_joint.graph.representation import Representation
+from pygsp_joint.signals import is_lazy
+
+Plan = Series | Diagonal
+
+# Beyond these sizes the eigenvectors take more than about 20 s, so they must be asked for.
+_MOST_VERTICES = 5_000
+_MOST_DIRECTED_VERTICES = 2_000
+_LARGEST_GATHERED = 2**25  # Bytes. The eigenvectors need a Dask array's record in one chunk.
+_FEW_STEPS = 8  # If the eigenvectors beat even so short a series, none is computed.
+_NEGLIGIBLE = 2e6  # Below this cost, a polynomial keeps the recurrence and its exact locality.
+_REMEMBERED_SERIES = 4
+
+
+class Planner:
+    """The plans of one bank on one matrix and one cycle, each computed when first needed."""
+
+    def __init__(self, bank: Bank, n_filters: int, known: Representation, cycle: Cycle) -> None:
+        self._bank, self._n_filters, self._known, self._cycle = bank, n_filters, known, cycle
+        self._series: dict[tuple[int | None, float], tuple[Series, float]] = {}
+        self._diagonal: Diagonal | None = None
+
+    def plan(self, options: Options, signal: NDArray, summed: bool) -> Plan:
+        """Return the plan that the options name, or else the cheapest that meets ``tol``."""
+        assert not isinstance(options.order, tuple)  # A pair has become a fit by now.
+        if self._in_time_alone is not None:
+            return self._in_time_alone
+        if options.method == "exact":
+            return self.diagonal()
+        if options.is_free and self._may_diagonalise(signal):
+            if not self._known.is_symmetric:
+                return self.diagonal()
+            if self._eigenvectors_win(options.tol, signal, summed):
+                with contextlib.suppress(MemoryError):  # The recurrence may still fit.
+                    return self.diagonal()
+
+        series, error = self.series(options.order, options.tol)
+        if error > options.tol:
+            warn(
+                f"The graph order stopped at {chebyshev.MAX_ORDER} with an error of {error:.2g}, "
+                f"above tol={options.tol:g}: the response jumps or is very steep in lambda_g. "
+                'Use method="exact", smooth the response, raise tol, or give an order.'
+            )
+        return series
+
+    def beats(self, n_steps: int, signal: NDArray, summed: bool) -> bool:
+        """Tell whether the eigenvectors are worth taking for a polynomial of this many terms."""
+        if is_lazy(signal) or not (self._known.is_symmetric and self._may_diagonalise(signal)):
+            return False
+        problem = self._problem(signal, summed)
+        return self._undercuts(problem, n_steps, floor=_NEGLIGIBLE)
+
+    # The choice
+
+    def _may_diagonalise(self, signal: NDArray) -> bool:
+        known = self._known
+        most = _MOST_VERTICES if known.is_symmetric else _MOST_DIRECTED_VERTICES
+        if is_lazy(signal) and signal.nbytes > _LARGEST_GATHERED:
+            return False
+        return known.has_basis or len(signal) <= most
+
+    def _eigenvectors_win(self, tol: float, signal: NDArray, summed: bool) -> bool:
+        problem = self._problem(signal, summed)
+        is_known = (None, tol) in self._series
+        if not is_known and self._cost(problem) <= problem.by_recurrence(
+            _FEW_STEPS, "numba", False
+        ):
+            return True
+        try:
+            series, error = self.series(None, tol)
+        except MemoryError:
+            return True
+        return error > tol or self._undercuts(problem, series.mean_steps)
+
+    def _undercuts(self, problem: Problem, n_steps: float, floor: float = 0) -> bool:
+        cost = max(self._cost(problem), floor)
+        if cost <= problem.by_recurrence(n_steps, "numba", True):
+            return True  # Whichever the engine, so Numba need not be imported to ask.
+        if cost > problem.by_recurrence(n_steps, "scipy", True):
+            return False
+        return not (is_large(self._known.matrix, n_steps, problem.n_columns) and has_numba())
+
+    def _cost(self, problem: Problem) -> float:
+        return problem.by_eigenvectors(self._known.has_basis, self._diagonal is not None)
+
+    def _problem(self, signal: NDArray, summed: bool) -> Problem:
+        n_columns = signal.size // len(signal) // (self._n_filters if summed else 1)
+        n_columns *= 2 if np.iscomplexobj(signal) else 1
+        n_entries = self._known.matrix.nnz
+        return Problem(len(signal), n_entries, self._cycle.length, n_columns, self._n_filters)
+
+    # The plans
+
+    def series(self, order: int | None, tol: float) -> tuple[Series, float]:
+        """Return the series of this order, or else the shortest within ``tol``; and its error."""
+        found = self._series.get((order, tol))
+        if found is None:
+            found = self._expand(order, tol)
+            self._series = dict(
+                [*self._series.items(), ((order, tol), found)][-_REMEMBERED_SERIES:]
+            )
+        return found
+
+    def _expand(self, order: int | None, tol: float) -> tuple[Series, float]:
+        known, cycle = self._known, self._cycle
+        if not known.is_symmetric:
+            raise ValueError(
+                "The Chebyshev method needs a real spectrum, and this directed graph's matrix is "
+                'not symmetric. Use method="exact", or fit(K, L).filter(X).'
+            )
+        n_bytes = 64 * self._n_filters * cycle.length * (128 if order is None else order + 1)
+        remedy = 'Use method="exact", a lower order, or fit(K, L).'
+        fits_in_memory("The table of coefficients", n_bytes, remedy)
+        if order is None:
+            coefficients, error = chebyshev.to_tolerance(self._sampler, known.interval, tol)
+        else:
+            coefficients, error = chebyshev.of_order(self._sampler, known.interval, order), 0.0
+        return Series(known.band(known.interval), cycle, coefficients), error
+
+    def diagonal(self) -> Diagonal:
+        """Return the gains at the matrix's own eigenvalues."""
+        if self._diagonal is None:
+            self._diagonal = self._diagonalise()
+        return self._diagonal
+
+    def _diagonalise(self) -> Diagonal:
+        known, cycle = self._known, self._cycle
+        n_bytes = 16 * self._n_filters * known.matrix.shape[0] * cycle.length
+        fits_in_memory("The table of gains", n_bytes, "Use fewer filters at once, or fit(K, L).")
+        values, vectors, inverse = known.basis
+        if cycle.transposed and not known.is_symmetric:
+            vectors, inverse = inverse.T, vectors.T
+        sample = self._sampler
+        if np.iscomplexobj(values) or np.iscomplexobj(vectors):
+            gains = sample(values)
+            keeps_real = agree(gains, opposite(sample(values.conj())).conj())
+            return Diagonal(inverse, vectors, cycle, gains, keeps_real)
+
+        def in_runs() -> Iterator[NDArray]:
+            return (sample(values[run]) for run in runs(len(values), cycle.length))
+
+        return Diagonal(inverse, vectors, cycle, *tabulate(in_runs, len(values)))
+
+    @cached_property
+    def _in_time_alone(self) -> Diagonal | None:
+        bank, anywhere = partial(without_graph, self._bank), np.zeros(1)
+        try:
+            bank(np.zeros((1, 1), complex), anywhere)  # Most responses fail here, at no cost.
+            gains = _on_record(bank, self._cycle, anywhere)(anywhere)
+        except NeedsGraph:
+            return None
+        return Diagonal(None, None, self._cycle, *tabulate(lambda: [gains], 1))
+
+    @cached_property
+    def _sampler(self) -> Sampler:
+        known = self._known
+        if self._cycle.boundary != "zero":
+            return on_cycle(self._bank, self._cycle.length)
+        probes = np.linspace(*known.interval, 7) if known.is_symmetric else known.basis.values
+        return _on_record(self._bank, self._cycle, probes[:: 1 + len(probes) // 8])
+
+
+def _on_record(bank: Bank, cycle: Cycle, probes: NDArray) -> Sampler:
+    """Sample on the cycle. Between zeros, drop the lags that would come round to the record."""
+    if cycle.boundary != "zero":
+        return on_cycle(bank, cycle.length)
+    length = unwrapped_length(bank, cycle.n_times, probes)
+    if not length:
+        warn(
+            'The impulse response does not die out, so with boundary="zero" the end of the '
+            "record leaks into its start. Damp the response, or define it with "
+            "from_impulse_response."
+        )
+    return on_cycle(bank, length or 16 * cycle.n_times, cycle.n_times)
