@@ -6,6 +6,7 @@ from pygsp_joint.filters.polynomial import PolynomialFilter
 from pygsp_joint.filters.stream import Stream
 from pygsp_joint.graph import TemporalGraph
 from pygsp_joint.graph.ordering import vertex_order
+from pygsp_joint.networks import graph_from_distances, graph_from_locations, graph_from_readings
 from pygsp_joint.processes import stationary_signal
 from pygsp_joint.recovery import denoise, estimate_psd, inpaint
 
@@ -20,6 +21,9 @@ __all__ = [
     "denoise",
     "estimate_psd",
     "filters",
+    "graph_from_distances",
+    "graph_from_locations",
+    "graph_from_readings",
     "inpaint",
     "plotting",
     "stationary_signal",

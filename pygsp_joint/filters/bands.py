@@ -12,6 +12,10 @@ from pygsp_joint.filters.parameters import per_filter
 from pygsp_joint.filters.responses import Response, frequency
 from pygsp_joint.graph import TemporalGraph
 
+# A notch's default width, as a share of its frequency. A wider one leaves less at a record's ends,
+# and takes more of the neighbouring frequencies.
+_NOTCH_WIDTH = 0.04
+
 
 class LowPass(JointFilter):
     """Keep the time frequencies up to ``cutoff``, which is in the units of ``J.fs``.
@@ -69,8 +73,10 @@ class BandPass(JointFilter):
 class Notch(JointFilter):
     """Remove a band around one time frequency: one minus :class:`BandPass`.
 
-    The band's ``width`` is by default ``fs / T``, the spacing of ``J.frequencies``. It is
-    at least ``transition``, so that the gain reaches 0.
+    With periodic time, the band's ``width`` is by default ``fs / T``, the spacing of
+    ``J.frequencies``. Otherwise it is 4% of the frequency if that is more, which is 49 to 51 Hz
+    for mains hum: a tone that drifts, or is cut off by the record's ends, is no single line. The
+    width is at least ``transition``, so that the gain reaches 0.
 
     Examples
     --------
@@ -87,13 +93,14 @@ class Notch(JointFilter):
         *,
         transition: ArrayLike = 0,
     ) -> None:
-        width = checked_graph(J).fs / J.n_times if width is None else width
+        spacing = checked_graph(J).fs / J.n_times
+        share = _NOTCH_WIDTH if width is None and J.boundary != "periodic" else 0
         kernels = []
         for centre, span, edge in per_filter(
-            frequency=frequency, width=width, transition=transition
+            frequency=frequency, width=spacing if width is None else width, transition=transition
         ):
             _below_nyquist(J, centre)
-            span = max(span, edge)
+            span = max(span, edge, share * centre)
             kernels.append(_band(J, centre - span / 2, centre + span / 2, edge, False))
         super().__init__(J, kernels)
 

@@ -1,53 +1,166 @@
 """From the graphs that users have to a PyGSP graph and its vertex labels."""
 
 import logging
-from collections.abc import Hashable
+import numbers
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 from pygsp.graphs import Graph
 from scipy import sparse
 
 from pygsp_joint._extras import is_instance
+from pygsp_joint.signals import tables
+from pygsp_joint.signals.arrays import as_floats
+from pygsp_joint.signals.labelled import Labels
+from pygsp_joint.signals.vertices import UnsortedNumbers, checked_labels, find, listed, same_labels
+
+# The two directions of an edge count as equal within this share of its ends' largest weights.
+_ROUNDING = 1e-12
+_SINGLE_ROUNDING = 2e-6
+
+_FROM_EDGE_INDEX = (
+    "For an edge index of shape (2, E) and its weights, pass "
+    "scipy.sparse.coo_array((weights, tuple(edge_index)), shape=(N, N))."
+)
 
 
-def as_graph(source: Any) -> tuple[Graph, tuple[Hashable, ...] | None]:
-    """Return a PyGSP graph as it is, or build one; and the labels, if the source has any."""
+class LabelledGraph(Graph):
+    """A PyGSP graph with ``labels``, a name for each vertex, or None."""
+
+    def __init__(self, adjacency: Any, labels: Iterable[Hashable] | None, **options: Any) -> None:
+        super().__init__(adjacency, **options)
+        self.labels = checked_labels(labels, self.n_vertices)
+
+    def subgraph(self, vertices: ArrayLike) -> "LabelledGraph":
+        """Return the graph of some vertices, with their labels."""
+        chosen = np.arange(self.n_vertices)[np.asarray(vertices)].tolist()
+        plain = super().subgraph(chosen)
+        graph = LabelledGraph(
+            plain.W,
+            self.labels and [self.labels[vertex] for vertex in chosen],
+            lap_type=plain.lap_type,
+            coords=getattr(plain, "coords", None),
+            plotting=plain.plotting,
+        )
+        graph.signals = plain.signals
+        return graph
+
+
+def as_graph(source: Any, labels: Iterable[Hashable] | None = None) -> tuple[Graph, Labels]:
+    """Return a PyGSP graph as it is, or build one; and its labels, if it has or is given any.
+
+    If ``labels`` are the source's own in another order, the graph is put in that order.
+    """
     if hasattr(source, "jft"):
         raise TypeError("This graph already has a time axis. Pass its vertex graph, J.graph.")
     if isinstance(source, Graph):
-        return source, None
-    labels = None
+        graph, own = source, source.labels if isinstance(source, LabelledGraph) else None
+    else:
+        adjacency, own = _adjacency(source)
+        graph = quiet_graph(_checked(adjacency, type(source).__name__))
+    names = checked_labels(own if labels is None else labels, graph.N)
+    if labels is None or own is None or names is None:
+        return graph, names
+
+    places = find(own, names)
+    moved = np.flatnonzero((places >= 0) & (places != np.arange(graph.N))).tolist()
+    if same_labels(own, names):
+        if moved and graph is source:
+            return graph.subgraph(places), names
+        return (quiet_graph(graph.W[places][:, places]) if moved else graph), names
+    # Nodes that are numbered by position may be renamed, also to other numbers.
+    if moved and own != tuple(range(graph.N)):
+        raise ValueError(
+            f"The graph has the names {listed([names[i] for i in moved], 6)} at other places, but "
+            f"lacks {listed([names[i] for i in np.flatnonzero(places < 0).tolist()], 6)}. Give "
+            "its own names in any order, or rename its nodes with networkx.relabel_nodes."
+        )
+    if isinstance(own, UnsortedNumbers):
+        own.warn_of_order("the new labels")
+    return graph, names
+
+
+def is_nearly_symmetric(weights: Any) -> bool:
+    """Tell whether a sparse matrix is symmetric up to the rounding of its type."""
+    tolerance = _SINGLE_ROUNDING if weights.dtype == np.float32 else _ROUNDING
+    matrix = sparse.csr_array(weights, dtype=float)
+    errors = sparse.coo_array(matrix - matrix.T)
+    largest = abs(matrix).max(axis=1).toarray().ravel()
+    scale = np.minimum(largest[errors.row], largest[errors.col])
+    return bool((abs(errors.data) <= tolerance * scale).all())
+
+
+def square_table(table: Any) -> tuple[NDArray, tuple[Hashable, ...]] | None:
+    """Return the numbers and the labels of a DataFrame with the same labels on both axes."""
+    labels, columns = table.index.tolist(), table.columns.tolist()
+    if list(map(str, labels)) != list(map(str, columns)):
+        if not same_labels(columns, labels):
+            return None
+        table = table.iloc[:, find(columns, labels)]
+    return tables.numbers_of(table), tuple(labels)
+
+
+def _adjacency(source: Any) -> tuple[Any, Labels]:
     if is_instance(source, "networkx", "Graph"):
         import networkx
 
-        labels = tuple(source)
-        source = networkx.to_scipy_sparse_array(source, dtype=float) if labels else np.empty((0, 0))
-    elif is_instance(source, "pandas", "DataFrame"):
-        labels = tuple(source.index)
-        if list(map(str, labels)) != list(map(str, source.columns)):
+        if not len(source):
+            return np.empty((0, 0)), None
+        return networkx.to_scipy_sparse_array(source, dtype=float), _nodes(tuple(source))
+    if is_instance(source, "pandas", "DataFrame"):
+        found = square_table(tables.without_empty_columns(tables.without_empty_rows(source)))
+        if found is None:
             raise ValueError(
-                "An adjacency DataFrame needs the same labels, in the same order, down its rows "
-                "and across its columns. Reindex it, or pass its values."
+                "An adjacency DataFrame needs the same labels down its rows and across its "
+                "columns. For a table of edges (from, to, distance), use "
+                "pygsp_joint.graph_from_distances, or networkx.from_pandas_edgelist if it holds "
+                "weights. For a table of places, use pygsp_joint.graph_from_locations."
             )
+        return found
+    if sparse.issparse(source):
+        return source, None
+    try:
+        values = np.asarray(source)
+    except ValueError as error:
+        raise ValueError(
+            f"Expected a square adjacency matrix, but got rows of unequal shape. {_FROM_EDGE_INDEX}"
+        ) from error
+    if values.dtype == object and values.ndim == 2:
+        values = as_floats(values)
+    return values, None
 
-    adjacency: Any = source if sparse.issparse(source) else np.asarray(source)
+
+def _nodes(nodes: Sequence[Any]) -> tuple[Hashable, ...]:
+    is_numbered = all(isinstance(node, numbers.Real) for node in nodes)
+    return UnsortedNumbers(nodes) if is_numbered and list(nodes) != sorted(nodes) else tuple(nodes)
+
+
+def _checked(adjacency: Any, kind: str) -> sparse.csr_matrix:
     if adjacency.dtype.kind not in "biuf":
         raise TypeError(
             "Expected a PyGSP graph, a NetworkX graph or a matrix of real edge weights, but got "
-            f"a {type(source).__name__} of type {adjacency.dtype}."
+            f"a {kind} of type {adjacency.dtype}. For a list of edges, pass networkx.Graph(edges)."
         )
     if adjacency.ndim != 2 or adjacency.shape[0] != adjacency.shape[1] or not adjacency.shape[0]:
         raise ValueError(
             "Expected a square adjacency matrix with at least one vertex, but got shape "
-            f"{adjacency.shape}."
+            f"{adjacency.shape}. {_FROM_EDGE_INDEX} For points, use "
+            "pygsp_joint.graph_from_locations; for rows of (from, to, distance), "
+            "pygsp_joint.graph_from_distances."
         )
     # PyGSP edits the matrix that it is given, so it gets a copy.
-    adjacency = sparse.csr_matrix(adjacency, dtype=float, copy=True)
-    adjacency.sum_duplicates()
-    if not np.isfinite(adjacency.data).all():
+    weights = sparse.csr_matrix(adjacency, dtype=float, copy=True)
+    weights.sum_duplicates()
+    if not np.isfinite(weights.data).all():
         raise ValueError("An edge weight is NaN or infinite. Use 0 where there is no edge.")
-    return quiet_graph(adjacency), labels
+    is_single = adjacency.dtype == np.float32
+    if (weights != weights.T).nnz and is_nearly_symmetric(
+        weights.astype(np.float32) if is_single else weights
+    ):
+        weights = sparse.csr_matrix((weights + weights.T) / 2)
+    return weights
 
 
 def quiet_graph(adjacency: sparse.csr_matrix) -> Graph:

@@ -38,7 +38,8 @@ class TemporalGraph(ProductGraph):
     boundary : {"periodic", "reflect", "zero"}
         What lies beyond the ends of a record: its other end, its mirror image, or zeros.
     labels : iterable, optional
-        A name for each vertex, by which labelled data is matched.
+        A name for each vertex, by which labelled data is matched. If ``G`` has these names in
+        another order, they keep their edges, and the vertices take this order.
 
     Examples
     --------
@@ -66,9 +67,8 @@ class TemporalGraph(ProductGraph):
         one_of("representation", representation, REPRESENTATIONS)
         one_of("boundary", boundary, BOUNDARIES)
         self._fs = positive_number("fs", fs)
-        graph, own_labels = as_graph(G)
+        graph, self._labels = as_graph(G, labels)
         super().__init__(graph, n_times, representation, boundary)
-        self._labels = signals.checked_labels(own_labels if labels is None else labels, graph.N)
         self._step: float | None = None
         self._unit = "step" if self._fs == 1 else "unit of time"
 
@@ -99,8 +99,7 @@ class TemporalGraph(ProductGraph):
         >>> J.n_times, J.fs, J.labels
         (48, 24.0, ('a', 'b', 'c'))
         """
-        graph, own_labels = as_graph(G)
-        names = signals.checked_labels(own_labels if labels is None else labels, graph.N)
+        graph, names = as_graph(G, labels)
         found = signals.describe(data, graph.N, names, unit)
         joint = cls(graph, found.n_times, found.fs, representation, boundary, labels=found.labels)
         if found.step is not None:

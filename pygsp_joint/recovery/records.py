@@ -57,11 +57,12 @@ def _with_time(G: Any, X: Any) -> TemporalGraph:
     if signals.is_labelled(X):
         return TemporalGraph.from_data(G, X)
     shape = np.shape(X)
-    graph, _ = as_graph(G)
+    graph, labels = as_graph(G)
     if len(shape) < 2:
-        return TemporalGraph(graph, max(1, np.size(X) // graph.N))
+        return TemporalGraph(graph, max(1, np.size(X) // graph.N), labels=labels)
     # With the other axis as time, a transposed signal is reported as one.
-    return TemporalGraph(graph, shape[0] if shape[0] != graph.N == shape[1] else shape[1])
+    n_times = shape[0] if shape[0] != graph.N == shape[1] else shape[1]
+    return TemporalGraph(graph, n_times, labels=labels)
 
 
 def solve(

@@ -1,0 +1,166 @@
+"""``graph_from_locations``: join each station to the nearest others."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.spatial import KDTree
+
+from pygsp_joint._checks import whole_number
+from pygsp_joint._extras import is_instance, require
+from pygsp_joint.graph.sources import LabelledGraph
+from pygsp_joint.networks.neighbours import Pairs, joined, tie_order, words
+from pygsp_joint.signals import tables
+from pygsp_joint.signals.labelled import Labels
+from pygsp_joint.signals.vertices import checked_labels, listed
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_LONGITUDE = {"longitude", "lon", "long", "lng", "longitud", "longitudes", "lons"}
+_LATITUDE = {"latitude", "lat", "latitud", "latitudes", "lats"}
+_PLANE = ({"x", "easting"}, {"y", "northing"})
+_IDENTIFIERS = ({"id", "code"}, {"station", "sensor", "site", "node", "vertex"}, {"name", "label"})
+
+
+def graph_from_locations(stations: "DataFrame | ArrayLike", k: int = 6) -> LabelledGraph:
+    """Join each station to its ``k`` nearest, with weights that fall with distance.
+
+    Parameters
+    ----------
+    stations : DataFrame or array of shape (N, d)
+        A table has a row for each station, and is labelled by its index, or by a column of
+        identifiers if the index only counts rows. Its latitudes and longitudes, in degrees, give
+        distances on the globe. Columns ``x``, ``y`` and perhaps ``z`` give straight distances,
+        and so does an array.
+    k : int
+        The neighbours that each station chooses. Two are joined if either chooses the other.
+
+    Returns
+    -------
+    PyGSP graph
+        It has ``labels``, and ``coords`` with the longitude first.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> places = {"lat": [-18.1, -13.8, -21.1], "lon": [178.4, -171.8, -175.2]}
+    >>> G = pj.graph_from_locations(pd.DataFrame(places, ["Suva", "Apia", "Nuku'alofa"]), k=1)
+    >>> G.labels, int(G.n_edges)
+    (('Suva', 'Apia', "Nuku'alofa"), 2)
+    """
+    k = whole_number("k", k, 1)
+    if isinstance(stations, Mapping):
+        stations = require("pandas", "A table of stations").DataFrame(stations)
+    if is_instance(stations, "pandas", "DataFrame"):
+        coords, labels, on_globe = _read_table(stations)
+    else:
+        coords, labels, on_globe = _read_points(stations), None, False
+
+    pairs = _nearest(_on_unit_sphere(coords) if on_globe else coords, labels, k)
+    if on_globe:  # Chords rank as great circles do.
+        pairs = pairs._replace(lengths=2 * np.arcsin(np.minimum(pairs.lengths / 2, 1)))
+    return joined(pairs, len(coords), labels, coords)
+
+
+def _on_unit_sphere(coords: NDArray) -> NDArray:
+    lon, lat = np.radians(coords.T)
+    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+
+def _nearest(points: NDArray, labels: Labels, k: int) -> Pairs:
+    count = len(points)
+    order, k = tie_order(labels, count), min(k, count - 1)
+    lengths, found = KDTree(points[order]).query(points[order], range(1, k + 2))
+    # Among stations at one place, a station need not find itself first, or at all.
+    others = found != np.arange(count)[:, None]
+    others[others.all(axis=1), -1] = False
+    return Pairs(np.repeat(order, k), order[found[others]], lengths[others])
+
+
+def _read_points(points: Any) -> NDArray:
+    expected = "Expected a DataFrame of stations, or an (N, d) array of points"
+    if np.asarray(points).dtype.kind not in "iufO" or not np.ndim(points):
+        raise TypeError(f"{expected}, but got a {type(points).__name__} without real numbers.")
+    coords: NDArray = np.ma.filled(np.ma.array(points, float, copy=True), np.nan)
+    if coords.ndim != 2 or not coords.size:
+        raise ValueError(f"{expected}, but got shape {coords.shape}. For a line, pass x[:, None].")
+    if not (is_known := np.isfinite(coords).all(axis=1)).all():
+        row = is_known.argmin()
+        raise ValueError(
+            f"The point in row {row} is at {coords[row].tolist()}. Give it a place, or drop it "
+            "and its readings."
+        )
+    return coords
+
+
+def _read_table(table: Any) -> tuple[NDArray, Labels, bool]:
+    """Return the coordinates, the labels, and whether the first are longitudes and latitudes."""
+    table = tables.without_empty_columns(tables.without_empty_rows(table))
+    if _counts_rows(table.index):
+        table = table.dropna(how="all")
+    if not table.size:
+        raise ValueError(
+            f"Expected some stations, but the table has shape {table.shape}. If a file gave no "
+            'columns, name its separator, as in read_csv(..., sep=";").'
+        )
+    if {word for name in table.index.names for word in words(name)} & (_LONGITUDE | _LATITUDE):
+        table = table.reset_index()
+    columns, on_globe = _coordinate_columns(table.columns.tolist())
+    labels = _labels(table, columns)
+
+    coords = np.column_stack([tables.numbers_in(table.iloc[:, i])[0] for i in columns])
+    is_valid = np.isfinite(coords)
+    if on_globe:
+        is_valid &= (coords >= [-180, -90]) & (coords <= [360, 90])
+    if not is_valid.all():
+        row, axis = np.argwhere(~is_valid)[0].tolist()
+        limits = ["degrees from -180 to 360", "degrees from -90 to 90"][axis] if on_globe else None
+        raise ValueError(
+            f"The station {listed([(labels or table.index)[row]])} has "
+            f"{listed([table.iloc[row, columns[axis]]])} as its {table.columns[columns[axis]]}, "
+            f"where {limits or 'numbers'} are expected. Correct it, or drop the station and its "
+            'readings. Decimal commas need read_csv(..., decimal=",").'
+        )
+    return coords.astype(float), labels, on_globe
+
+
+def _coordinate_columns(names: list) -> tuple[list[int], bool]:
+    def named(spellings: set[str]) -> list[int]:
+        some = [i for i, name in enumerate(names) if spellings & set(words(name))]
+        return [i for i in some if len(words(names[i])) == 1] or some
+
+    for axes, on_globe in (((_LONGITUDE, _LATITUDE), True), (_PLANE, False)):
+        first, second = map(named, axes)
+        if len(first) == len(second) == 1 and first != second:
+            return first + second + ([] if on_globe else named({"z"})[:1]), on_globe
+        if first and second:
+            break
+    if names == list(range(len(names))):
+        return names, False
+    raise ValueError(
+        f"Expected one column of latitudes and one of longitudes, but got {listed(names)}. Rename "
+        'them with stations.rename(columns=...) to "latitude" and "longitude", or to "x" and "y" '
+        "on a plane. If these are not the file's columns, give read_csv its sep= or skiprows=."
+    )
+
+
+def _counts_rows(index: Any) -> bool:
+    return index.name is None and index.dtype.kind == "i"
+
+
+def _labels(table: Any, coordinates: list[int]) -> Labels:
+    names = table.index
+    if _counts_rows(names):
+        others = [i for i in range(table.shape[1]) if i not in coordinates]
+        named = [i for kind in _IDENTIFIERS for i in others if kind & set(words(table.columns[i]))]
+        text = [i for i in others[:1] if i == 0 and table.dtypes.iloc[0].kind == "O"]
+        distinct = [i for i in named + text if table.iloc[:, i].is_unique]
+        if distinct or named:
+            names = table.iloc[:, (distinct or named)[0]]
+        elif is_instance(names, "pandas", "RangeIndex") and names.start == 0 and names.step == 1:
+            return None
+    if getattr(names, "nlevels", 1) == 1 and (blank := tables.is_blank(names)).any():
+        raise ValueError(f"The station in row {blank.argmax()} has no label. Name it, or drop it.")
+    return checked_labels(names, len(table))

@@ -1,0 +1,115 @@
+"""``graph_from_readings``: join the sensors that move together."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pygsp_joint import signals
+from pygsp_joint._checks import whole_number
+from pygsp_joint.graph.sources import LabelledGraph
+from pygsp_joint.networks.neighbours import Pairs, joined, nearest_in_blocks, tie_order
+
+if TYPE_CHECKING:
+    from pandas import DataFrame, Series
+    from xarray import DataArray
+
+_FEWEST_SHARED = 3  # Any two readings lie on a line.
+_DOUBT = 2  # Standard errors taken off a correlation. More favours pairs with a long overlap.
+_WILD = 3  # Readings are cut this many spreads beyond the central 80%. Less cuts real peaks too.
+
+
+def graph_from_readings(
+    X: "DataFrame | Series | DataArray | ArrayLike", k: int = 6
+) -> LabelledGraph:
+    """Join each sensor to the ``k`` whose readings correlate best with its own.
+
+    The distance of two sensors is ``sqrt(1 - r)``, with ``r`` their correlation at the times that
+    both were read. Wild readings are cut back first, and a short overlap counts for less. A
+    sensor that is constant, or never read, moves with no other and gets no edge.
+
+    Parameters
+    ----------
+    X : array of shape (N, T, ...), DataFrame, long Series or DataArray
+        Missing values are allowed.
+    k : int
+        The neighbours that each sensor chooses. Two are joined if either chooses the other.
+
+    Returns
+    -------
+    PyGSP graph
+        It has the data's labels.
+
+    Examples
+    --------
+    >>> X = np.sin(np.arange(100) / 5 + np.array([[0], [2], [0.1], [2.1]]))
+    >>> sources, targets, _ = pj.graph_from_readings(X, k=1).get_edge_list()
+    >>> sources.tolist(), targets.tolist()
+    ([0, 1], [2, 3])
+    """
+    k = whole_number("k", k, 1)
+    signal = signals.read_record(X, None, None)
+    count, labels = len(signal.values), signal.labels
+    order = tie_order(labels, count)
+    values = signal.values.reshape(count, signal.values.shape[1], -1)[order]
+    if np.iscomplexobj(values):
+        values = np.concatenate([values.real, values.imag], axis=2)
+    values = _standardised(values.astype(float)).reshape(count, -1)
+    if values.shape[1] < _FEWEST_SHARED:
+        raise ValueError(
+            f"A correlation needs at least {_FEWEST_SHARED} times, but got {values.shape[1]}. An "
+            "array is vertices by times."
+        )
+
+    is_usable = ~np.isnan(values).all(axis=1)
+    order, values = order[is_usable], values[is_usable]
+    if not len(order):
+        raise ValueError("No sensor's readings vary, so none moves with another.")
+    between = _with_holes(values) if np.isnan(values).any() else _without_holes(values)
+    found = nearest_in_blocks(between, len(order), k)
+    lengths = np.sqrt(np.maximum(1 + found.lengths, 0))
+    return joined(Pairs(order[found.sources], order[found.targets], lengths), count, labels, None)
+
+
+def _standardised(values: NDArray) -> NDArray:
+    """Give each series mean 0 and variance 1 without its wild readings; NaN if it is constant."""
+    counts = np.count_nonzero(~np.isnan(values), axis=1, keepdims=True)
+    ordered = np.sort(values, axis=1)  # NaN comes last.
+    low, high = (
+        np.take_along_axis(ordered, np.round(share * (counts - 1)).astype(int), axis=1)
+        for share in (0.1, 0.9)
+    )
+    margin = np.where(high > low, _WILD * (high - low), np.inf)
+    values = np.clip(values, low - margin, high + margin) - low
+    with np.errstate(invalid="ignore", divide="ignore"):
+        values -= np.nansum(values, axis=1, keepdims=True) / counts
+        return values / np.sqrt(np.nansum(values**2, axis=1, keepdims=True) / counts)
+
+
+def _without_holes(values: NDArray) -> Callable[[slice], NDArray]:
+    """Return what gives some rows of the correlations, negated so that the least is nearest."""
+    scaled = values / -values.shape[1]
+    return lambda rows: scaled[rows] @ values.T
+
+
+def _with_holes(values: NDArray) -> Callable[[slice], NDArray]:
+    """Do the same with each pair's means and variances at the times that it shares."""
+    known, values = 1.0 * ~np.isnan(values), np.nan_to_num(values)
+    squares = values**2
+
+    def between(rows: slice) -> NDArray:
+        shared = known[rows] @ known.T
+        own, other = values[rows] @ known.T, known[rows] @ values.T
+        covariance = shared * (values[rows] @ values.T) - own * other
+        own_variance = shared * (squares[rows] @ known.T) - own**2
+        other_variance = shared * (known[rows] @ squares.T) - other**2
+        varies = np.minimum(own_variance, other_variance) > 1e-10 * shared**2
+        with np.errstate(invalid="ignore", divide="ignore"):
+            r = np.clip(covariance / np.sqrt(own_variance * other_variance), -1, 1)
+            # Fisher's z has the standard error 1 / sqrt(n - 3); this is tanh(z - doubt).
+            doubt = np.tanh(_DOUBT / np.sqrt(shared - _FEWEST_SHARED + 0.5))
+            cautious = (r - doubt) / (1 - r * doubt)
+        return np.where(varies & (shared >= _FEWEST_SHARED), -cautious, np.inf)
+
+    return between
