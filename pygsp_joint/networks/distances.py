@@ -21,7 +21,7 @@ from pygsp_joint.networks.neighbours import (
 )
 from pygsp_joint.signals import tables
 from pygsp_joint.signals.labelled import Labels
-from pygsp_joint.signals.vertices import find, listed
+from pygsp_joint.signals.vertices import find, listed, meaning
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -192,8 +192,9 @@ def _read_edges(table: Any) -> tuple[Pairs, tuple[Hashable, ...]]:
     labels += [label for label, place in zip(seconds, known, strict=True) if place < 0]
     known[known < 0] = np.arange(len(firsts), len(labels))
 
-    is_numbered = all(isinstance(label, numbers.Real) for label in labels)
-    order = np.argsort(labels) if is_numbered else tie_order(tuple(labels), len(labels))
+    meanings: list = list(map(meaning, labels))
+    is_numbered = all(isinstance(label, numbers.Number) for label in meanings)
+    order = np.argsort(meanings) if is_numbered else tie_order(tuple(labels), len(labels))
     rank = order.argsort()
     lengths = tables.numbers_of(table.iloc[:, last])[:, 0].astype(float)
     return Pairs(rank[source], rank[known[target]], lengths), tuple(labels[i] for i in order)

@@ -214,7 +214,7 @@ def _shape_of_record(given: tuple[int, ...], n_vertices: int | None) -> tuple[in
     if len(given) > 1 and n_vertices in given:  # So that the error names the axes to swap.
         others = list(given)
         others.remove(n_vertices)
-        return n_vertices, given[0] if given[1] == n_vertices else max(others)
+        return n_vertices, max(others)
     raise ValueError(
         f"Expected a record of shape ({n_vertices or 'N'}, T), vertices by times, but got {given}. "
         "Give a row to each vertex of the graph; one without readings can be a row of NaN."

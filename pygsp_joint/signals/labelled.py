@@ -112,14 +112,17 @@ class _ArrayLabelling(Labelling):
     coords: Any = None
 
     def on_grid(self, times: Any, rows: NDArray) -> Self:
+        xr = require("xarray", "Labelled data")
         time = self.axes[1]
         coords = {name: c for name, c in self.coords.items() if time not in c.dims}
         if time in self.coords:
-            coords[time] = (time, times, self.coords[time].attrs)
+            old = self.coords[time]
+            coords[time] = xr.IndexVariable(time, times, old.attrs, old.encoding)
         if (rows >= 0).any():
             for name in self.coords.keys() - coords.keys():
-                along = self.coords[name].variable.isel({time: rows})
-                present = type(along)(time, rows >= 0)
+                old = self.coords[name]
+                along = xr.Variable(old.dims, old.data, old.attrs).isel({time: rows})
+                present = xr.Variable(time, rows >= 0)
                 coords[name] = along if present.all() else along.where(present)
         return replace(super().on_grid(times, rows), coords=coords)
 
