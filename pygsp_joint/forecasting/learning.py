@@ -1,0 +1,119 @@
+"""Learning the stages in turn, each on the held-out errors of those before it."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from pygsp_joint.forecasting import autoregression, blend, calibration, cycles, network
+from pygsp_joint.forecasting.past import at
+
+# Weights are learned at these horizons, up to a share of the record, and interpolated between.
+HORIZONS, FURTHEST_SHARE = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 48, 96, 192]), 1 / 4
+# These bound the cost: the last steps that are read, and the origins that forecasts are tried from.
+MOST_STEPS, MOST_ORIGINS = 10_000, 2_500
+# The blend has few weights, so it needs fewer origins: this many forecasts, from all sensors.
+BLEND_SAMPLES, FEWEST_ORIGINS = 120_000, 48
+# A cycle makes a forecast read far back, so it is kept only if it cuts the variance this much.
+CYCLE_MUST_GAIN = 0.01
+
+
+def learn(values: NDArray, known: NDArray, weights: sparse.csr_array) -> dict[str, NDArray]:
+    """Return the arrays that ``layout.py`` lists."""
+    values, known = values[:, -MOST_STEPS:], known[:, -MOST_STEPS:]
+    n_vertices, n_times = values.shape
+    level, scale, z = standardise(values)
+    horizons = HORIZONS[: max(np.searchsorted(HORIZONS, n_times * FURTHEST_SHARE, "right"), 1)]
+
+    reflections = autoregression.learn_reflections(z)
+    first = reflections.shape[1] - 1
+    origins = first + spread_over(max(n_times - 1 - first, 1), MOST_ORIGINS)
+    ahead = scattered(horizons, len(origins))
+    own = autoregression.backtest(autoregression.as_lags(reflections), z, origins, ahead)
+    targets = origins[:, None] + ahead
+    scored = at(known, targets) & (targets < n_times) & (scale > 0)[:, None, None]
+    errors = (at(z, targets) - own) * scored
+
+    neighbours, patterns = network.nearest(weights), network.leading_patterns(z)
+    gains, corrections = network.learn_gains(z, origins, neighbours, patterns, errors)
+
+    period = cycles.find_period(z)
+    usual_mismatch = cycles.usual_mismatch(z, period) if period else np.zeros(0)
+    usual_change = calibration.usual_change(z, known)
+
+    def try_blend(first: int, cyclic: bool) -> tuple[dict[str, NDArray], NDArray]:
+        """Blend from origin ``first`` on. Also return the variance left at each horizon."""
+        usable = np.flatnonzero(origins >= first)
+        tried = usable[spread_over(len(usable), max(BLEND_SAMPLES // n_vertices, FEWEST_ORIGINS))]
+        when = origins[tried]
+        plain = blend.plain_forecasts(z, when, neighbours)
+        echoes = cycles.echoes(z, when, ahead[tried], period, usual_mismatch) if cyclic else None
+        given = blend.inputs(own[:, tried], corrections[:, tried], plain, echoes)
+        unrest = calibration.unrest(z, known, when, usual_change)
+        return learn_blend(given, errors[:, tried], scored[:, tried], unrest)
+
+    blends = {"plain": try_blend(0, False)[0]}
+    if period:
+        cyclic, with_cycle = try_blend(period - 1, True)
+        without_cycle = try_blend(period - 1, False)[1]
+        if np.mean(np.log(with_cycle / without_cycle)) < -CYCLE_MUST_GAIN:
+            blends["cyclic"] = cyclic
+
+    arrays = {
+        "level": level,
+        "scale": scale,
+        "horizons": horizons,
+        "reflections": reflections,
+        "neighbours": neighbours,
+        "patterns": patterns,
+        "gains": gains,
+        "usual_change": usual_change,
+        "period": np.array(period if "cyclic" in blends else 0),
+    }
+    if "cyclic" in blends:
+        arrays["usual_mismatch"] = usual_mismatch
+    for kind, parts in blends.items():
+        arrays |= {f"{kind}_{name}": part for name, part in parts.items()}
+    return arrays
+
+
+def learn_blend(
+    inputs: Iterable[NDArray], errors: NDArray, scored: NDArray, unrest: NDArray
+) -> tuple[dict[str, NDArray], NDArray]:
+    weights, remaining = [], np.empty_like(errors)
+    for index, given in enumerate(inputs):
+        best, remaining[..., index] = blend.learn_weights(
+            given, errors[..., index], scored[..., index]
+        )
+        weights.append(best)
+    spread, quantiles = calibration.calibrate(remaining / unrest[..., None], scored)
+    parts = {"weights": np.transpose(weights), "spread": spread, "quantiles": quantiles}
+    return parts, np.sum(remaining**2, axis=(0, 1)) + 1e-12
+
+
+def standardise(values: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+    """Return each sensor's level and scale, and ``z``. A constant sensor has scale 0."""
+    level = values.mean(axis=1)
+    z = values - level[:, None]
+    scale = np.sqrt(np.vecdot(z, z) / z.shape[1])
+    scale[scale <= 1e-12 * np.abs(level)] = 0
+    z /= np.where(scale > 0, scale, np.inf)[:, None]
+    return level, scale, z
+
+
+def scattered(horizons: NDArray, n_origins: int) -> NDArray:
+    """Draw, for each origin and horizon, one of the steps that will be interpolated from it.
+
+    Weights learned on these hold between the horizons too, where a swing is at another phase.
+    """
+    steps, rng = np.arange(1, horizons[-1] + 1), np.random.default_rng(0)
+    shares = blend.between(np.eye(len(horizons)), horizons, steps)
+    return np.transpose([rng.choice(steps, n_origins, p=share / share.sum()) for share in shares])
+
+
+def spread_over(count: int, most: int) -> NDArray:
+    """Choose at most ``most`` of ``range(count)``. Equal strides could miss phases of a cycle."""
+    if count <= most:
+        return np.arange(count)
+    return np.sort(np.random.default_rng(0).choice(count, most, replace=False))

@@ -1,0 +1,248 @@
+"""The forecaster's stages against textbook references, and the whole on known processes."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import linalg, signal, sparse, stats
+
+from pygsp_joint.forecasting import Forecaster, autoregression, calibration, cycles, network
+from pygsp_joint.forecasting.autoregression import as_lags, learn_reflections
+from pygsp_joint.forecasting.past import trailing_mean
+from pygsp_joint.forecasting.ridge import FOLDS, ridge
+
+
+def path(n):
+    return sparse.csr_array(np.eye(n, k=1) + np.eye(n, k=-1))
+
+
+def everywhere(X):
+    return np.ones(X.shape, bool)
+
+
+def learned(X, weights=None):
+    return Forecaster.learn(X, everywhere(X), path(len(X)) if weights is None else weights)
+
+
+def predict(forecaster, X, steps):
+    return forecaster.predict(X, everywhere(X), steps)
+
+
+def width(forecaster, X, steps, level=0.9, known=None):
+    low, high = forecaster.interval(X, everywhere(X) if known is None else known, steps, level)
+    return high - low
+
+
+def rms(x):
+    return np.sqrt(np.mean(np.square(x)))
+
+
+def process(lags, shape, seed=0):
+    noise = np.random.default_rng(seed).standard_normal(shape)
+    return signal.lfilter([1], np.r_[1, -np.array(lags)], noise)
+
+
+def daily(n_times, period=54, seed=0):
+    """Return a noisy record with two rush hours, and the same without noise."""
+    phase = np.arange(n_times) % period / period
+    day = np.exp(-(((phase - 0.3) / 0.04) ** 2)) + 0.6 * np.exp(-(((phase - 0.7) / 0.06) ** 2))
+    clean = 5 + np.outer(np.arange(10, 16), day)
+    return clean + np.random.default_rng(seed).standard_normal(clean.shape), clean
+
+
+@pytest.fixture(scope="module")
+def cyclic():
+    return learned(daily(900)[0])
+
+
+def test_a_trailing_mean_repeats_the_first_reading(rng):
+    z, origins = rng.standard_normal((2, 30)), np.array([2, 17, 29])
+    for length in (1, 4, 5):
+        expected = [z[:, np.maximum(o - np.arange(length), 0)].mean(axis=1) for o in origins]
+        assert_allclose(trailing_mean(z, origins, length).T, expected)
+        assert_allclose(trailing_mean(z, origins[1:], length).T, expected[1:])
+
+
+def test_burg_recovers_the_lags_of_a_process():
+    lags = as_lags(learn_reflections(process([1.2, -0.5], (4, 5000))))
+    expected = np.r_[1.2, -0.5, np.zeros(lags.shape[1] - 2)]
+    assert_allclose(lags, np.tile(expected, (4, 1)), atol=0.05)
+
+
+def test_learned_lags_are_stable_even_on_explosive_readings():
+    for lags in as_lags(learn_reflections(process([1.03], (5, 100)))):
+        assert np.abs(np.roots(np.r_[1, -lags])).max() <= 1 + 1e-6
+
+
+def test_own_forecasts_and_their_errors_follow_the_companion_matrix(rng):
+    lags, z = np.array([[0.9, -0.4, 0.2]]), rng.standard_normal((1, 20))
+    companion = linalg.companion(np.r_[1, -lags[0]])
+    rows = np.array([np.linalg.matrix_power(companion, h)[0] for h in range(8)])
+    origins, ahead = np.array([5, 19]), np.array([[1, 2, 6], [1, 2, 7]])
+    expected = [rows[h] @ z[0, o - np.arange(3)] for o, h in zip(origins, ahead, strict=True)]
+    assert_allclose(autoregression.backtest(lags, z, origins, ahead)[0], expected)
+    assert_allclose(autoregression.extend(lags, z[:, -3:], 7)[0, [0, 1, 6]], expected[1])
+    assert_allclose(autoregression.error_growth(lags, 8)[0], np.cumsum(rows[:, 0] ** 2))
+
+
+def test_a_short_record_is_lengthened_by_its_conditional_mean(rng):
+    reflections, z = np.array([[0.8, -0.5, 0.3, 0.4, -0.2]]), rng.standard_normal((1, 2))
+    response = signal.lfilter([1], np.r_[1, -as_lags(reflections)[0]], signal.unit_impulse(2000))
+    C = linalg.toeplitz(np.correlate(response, response, "full")[1999:2004])
+    expected = C[:, 3:] @ linalg.solve(C[3:, 3:], z[0])
+    assert_allclose(autoregression.lengthened(z, reflections)[0], expected)
+
+
+def test_ridge_is_least_squares_with_added_rows(rng):
+    A, Y, penalty = rng.standard_normal((40, 3)), rng.standard_normal((40, 2)), np.r_[1.0, 5, 20]
+    added = np.diag(np.sqrt(penalty * np.mean(A**2, axis=0)))
+
+    def solve(rows):
+        return linalg.lstsq(np.vstack([A[rows], added]), np.vstack([Y[rows], np.zeros((3, 2))]))[0]
+
+    weights, held_out = ridge(A, Y, penalty[None])
+    assert_allclose(weights[0], solve(np.arange(40)), atol=1e-7)
+    for fold in np.split(np.arange(40), FOLDS):
+        others = np.setdiff1d(np.arange(40), fold)
+        assert_allclose(held_out[0, fold], A[fold] @ solve(others), atol=1e-7)
+
+
+def test_neighbours_are_ranked_by_a_lazy_random_walk(rng):
+    W = np.triu(rng.random((12, 12)) * (rng.random((12, 12)) < 0.5), 1)
+    W = W + W.T
+    walk = np.linalg.matrix_power(np.eye(12) + W / W.sum(axis=1)[:, None], network.HOPS)
+    np.fill_diagonal(walk, np.inf)
+    assert_array_equal(network.nearest(sparse.csr_array(W)), np.argsort(-walk, axis=1))
+
+
+def test_a_vertex_without_neighbours_lists_itself():
+    W = sparse.block_diag([path(2), sparse.csr_array((1, 1))], format="csr")
+    assert network.nearest(sparse.csr_array(W)).tolist() == [[0, 1, 0], [1, 0, 1], [2, 2, 2]]
+
+
+@pytest.mark.parametrize("period", [7, 24, 108, 144])
+def test_the_period_is_found_under_a_slow_drift(period):
+    X = daily(8 * period, period)[0]
+    X += process([0.99], X.shape, seed=1) / 2
+    assert cycles.find_period(X - X.mean(axis=1, keepdims=True)) == period
+
+
+def test_an_echo_continues_a_periodic_record_and_never_reads_ahead(rng):
+    z = np.tile(rng.standard_normal((2, 5)), 12)
+    origins, weights = np.array([20, 23]), np.full((3, 2), 1 / 3)
+    past = np.where(np.arange(60) <= 20, z, np.nan)
+    for offset in range(12):
+        assert_allclose(cycles.echo(z, origins, offset, 5, weights), z[:, origins + offset])
+        alone = cycles.echo(past, origins[:1], offset, 5, weights[:, :1])
+        assert_allclose(alone[:, 0], z[:, 20 + offset])
+
+
+def test_calibration_finds_the_quantiles_of_heavy_tailed_errors(rng):
+    sizes = np.array([[1.0, 2], [3, 6]])
+    errors = rng.laplace(size=(2, 20_000, 2)) * sizes[:, None]
+    spread, quantiles = calibration.calibrate(errors, everywhere(errors))
+    for level in (0.5, 0.9, 0.99):
+        expected = sizes * stats.laplace.ppf((1 + level) / 2)
+        assert_allclose(spread * calibration.quantile(quantiles, level), expected, rtol=0.05)
+
+
+def test_independent_sensors_get_nearly_the_best_forecast_and_its_band():
+    X = process([0.8], (6, 1500))
+    forecaster, origins = learned(X[:, :1200]), range(1200, 1500, 5)
+    best = np.array([X[:, o - 1 : o] * 0.8 ** np.arange(1, 6) for o in origins])
+    assert rms([predict(forecaster, X[:, :o], 5) for o in origins] - best) < 0.25
+    deviation = np.sqrt(np.cumsum(0.64 ** np.arange(5)))
+    widths = np.mean([width(forecaster, X[:, :o], 5) for o in origins], axis=(0, 1))
+    assert_allclose(widths, 2 * stats.norm.ppf(0.95) * deviation, rtol=0.06)
+
+
+def test_a_travelling_signal_is_forecast_from_upstream(rng):
+    source = rng.standard_normal(708)
+    X = np.array([source[8 - n : 708 - n] for n in range(8)])
+    forecaster = learned(X[:, :600])
+    errors = [predict(forecaster, X[:, :o], 2) - X[:, o : o + 2] for o in range(600, 698, 7)]
+    assert rms(np.array(errors)[:, 2:]) < 0.15
+
+
+@pytest.mark.parametrize("start", [0, 13, 40])
+def test_a_cycle_is_continued_from_any_phase_of_another_record(cyclic, start):
+    X, clean = daily(700, seed=1)
+    end = 500 + start
+    assert rms(predict(cyclic, X[:, start:end], 120) - clean[:, end : end + 120]) < 0.55
+
+
+def test_a_sinusoid_is_continued_exactly():
+    X = np.sin(np.arange(400) / 3.3 + np.arange(4)[:, None])
+    assert_allclose(predict(learned(X[:, :300]), X[:, :300], 100), X[:, 300:], atol=0.01)
+
+
+def test_memory_covers_all_that_a_forecast_reads(cyclic, monkeypatch):
+    X = daily(2000, seed=2)[0]
+    expected = cyclic.interval(X, everywhere(X), 60, 0.9)
+    assert cyclic.memory < 1000
+    monkeypatch.setattr(Forecaster, "memory", 2000)
+    assert_allclose(cyclic.interval(X, everywhere(X), 60, 0.9), expected)
+
+
+@pytest.mark.parametrize("length", [1, 2, 53, 54, 300])
+def test_far_forecasts_stay_in_range_and_bands_never_narrow(cyclic, length):
+    X = daily(length, seed=3)[0]
+    assert np.abs(predict(cyclic, X, 400) - 10).max() < 15
+    assert np.diff(width(cyclic, X, 400)).min() > -1e-12
+
+
+def test_bands_widen_with_the_level_and_after_missing_readings():
+    X = process([0.9], (3, 300))
+    forecaster, known = learned(X), everywhere(X)
+    widths = [width(forecaster, X, 1, level) for level in (1e-9, 0.5, 0.9, 0.9999, 1 - 1e-12)]
+    assert np.all(np.diff(widths, axis=0) > 0)
+    known[0, -5:] = False
+    ratio = width(forecaster, X, 1, known=known) / widths[2]
+    assert ratio[0] > 1.5
+    assert_allclose(ratio[1:], 1)
+
+
+def test_forecasts_follow_each_sensors_units():
+    X = daily(400)[0]
+    scale, level = np.logspace(-9, 9, 6)[:, None], np.logspace(-7, 11, 6)[:, None]
+    Y = X * scale + level
+    assert_allclose((predict(learned(Y), Y, 9) - level) / scale, predict(learned(X), X, 9), 1e-5)
+
+
+@pytest.mark.parametrize("n_times", [1, 2, 3, 5, 6, 9, 30])
+@pytest.mark.parametrize("n_vertices", [1, 4])
+def test_tiny_records_without_edges_give_sane_forecasts(rng, n_vertices, n_times):
+    X = 20 + rng.standard_normal((n_vertices, n_times))
+    forecaster = learned(X, sparse.csr_array((n_vertices, n_vertices)))
+    forecaster = Forecaster.from_arrays(forecaster.to_arrays(), n_vertices)
+    assert np.abs(predict(forecaster, X, 20) - 20).max() < 5
+    assert np.all(width(forecaster, X, 20) > 0) or n_times == 1
+
+
+def test_a_constant_sensor_stays_and_an_unseen_one_has_a_band():
+    X = process([0.7], (4, 200))
+    X[0], known = 0.1, everywhere(X)
+    known[1] = False
+    forecaster = Forecaster.learn(X, known, path(4))
+    assert_array_equal(predict(forecaster, X, 5)[0], 0.1)
+    widths = width(forecaster, X, 1, known=known)
+    assert widths[1] > widths[2] > 0
+
+
+def test_arrays_restore_the_same_forecaster(cyclic):
+    X, restored = daily(200)[0], Forecaster.from_arrays(cyclic.to_arrays(), 6)
+    assert_array_equal(predict(restored, X, 7), predict(cyclic, X, 7))
+    assert_array_equal(width(restored, X, 7), width(cyclic, X, 7))
+
+
+def test_each_damaged_array_is_refused(cyclic):
+    arrays = cyclic.to_arrays()
+    for name, array in arrays.items():
+        without = {key: value for key, value in arrays.items() if key != name}
+        bad = [array[None], array * np.nan, array.astype(str), np.zeros((0,) * array.ndim or 0)]
+        if array.dtype.kind == "i":
+            bad += [array + 10**6, -array]
+        for damaged in [without, *(without | {name: value} for value in bad)]:
+            with pytest.raises(ValueError, match=name):
+                Forecaster.from_arrays(damaged, 6)
+    with pytest.raises(ValueError, match="7 vertices"):
+        Forecaster.from_arrays(arrays, 7)
