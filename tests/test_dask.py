@@ -13,12 +13,22 @@ from distributed import Client, LocalCluster
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from reference import neighbours, one_sided, smooth, vec, weights, zero_phase
+from reference import (
+    graph_matrix,
+    monomial_sum,
+    neighbours,
+    one_sided,
+    smooth,
+    times,
+    vec,
+    weights,
+    zero_phase,
+)
 
 import pygsp_joint as pj
-from pygsp_joint.chunked import by_frequency, by_vertex
-from pygsp_joint.engines.band import Band
+from pygsp_joint.chunked import by_frequency, by_vertex, parts
 from pygsp_joint.engines.taps import Taps
+from pygsp_joint.engines.tiled import TiledMatrix
 
 KINDS = {
     "general": lambda f: f,
@@ -79,18 +89,20 @@ def test_the_graph_is_one_key_of_the_task_graph(order, monkeypatch):
     f = pj.JointFilter(pj.TemporalGraph(weights(8), 60), smooth)
     tasks = f.filter(da.ones((8, 60), chunks=(-1, 6)), "chebyshev", order).dask
     holders = [
-        key for key, task in tasks.items() if isinstance(getattr(task, "value", task), Band | Taps)
+        key
+        for key, task in tasks.items()
+        if isinstance(getattr(task, "value", task), TiledMatrix | Taps)
     ]
     assert len(holders) == 1
     assert sum(holders[0] in needed for needed in tasks.get_all_dependencies().values()) >= 10
 
 
-def values_sent(p, X, chunks, monkeypatch):
+def rows_sent(p, X, chunks, monkeypatch):
     sent = []
 
     def send(values, rows):
-        sent.append(values[rows].size)
-        return values[rows]
+        sent.append(len(rows))
+        return values.take(rows, axis=-2)
 
     monkeypatch.setattr(by_vertex, "_send", send)
     assert_allclose(p.filter(da.from_array(X, chunks)).compute(), p.filter(X), atol=1e-11)
@@ -98,10 +110,11 @@ def values_sent(p, X, chunks, monkeypatch):
 
 
 def test_the_values_that_cross_are_the_formulas_graph_term(monkeypatch, rng):
+    monkeypatch.setattr(parts, "_LARGEST_BORDER", 0)
     W, (N, T, K, L) = weights(6), (6, 10, 2, 3)
     M = np.count_nonzero(W) // 2
     p = pj.PolynomialFilter.from_monomial(pj.TemporalGraph(W, T), rng.random((K + 1, L + 1)))
-    assert values_sent(p, rng.standard_normal((N, T)), (1, 5), monkeypatch) == 2 * M * T * L
+    assert rows_sent(p, rng.standard_normal((N, T)), (1, -1), monkeypatch) == 2 * M * L
     assert p.message_count == 2 * M * T * L + N * T * K
     assert p.adjoint().message_count == 2 * M * T * L + 2 * N * T * K
 
@@ -112,8 +125,34 @@ def test_ordering_the_vertices_shrinks_the_borders(monkeypatch, rng):
     assert sorted(order) == list(range(2000))
     for matrix in (W, W[order][:, order]):
         p = pj.PolynomialFilter.from_monomial(pj.TemporalGraph(matrix, 4), [[1, 0.1]])
-        sent.append(values_sent(p, X, (500, -1), monkeypatch))
+        sent.append(rows_sent(p, X, (500, -1), monkeypatch))
     assert sent[1] < sent[0] / 5
+
+
+@pytest.mark.parametrize(("L", "room"), [(13, 0), (13, 0.3), (12, 0.3), (13, 1), (13, 9), (1, 1)])
+@pytest.mark.parametrize("name", ["laplacian", "directed"])
+def test_borders_of_any_depth_give_the_dense_filter(L, room, name, engine, rng, monkeypatch):
+    monkeypatch.setattr(parts, "_LARGEST_BORDER", room)
+    W = np.roll(np.diag(rng.uniform(0.2, 0.5, 60)), 1, axis=1)
+    X, c = rng.standard_normal((60, 7)), rng.standard_normal((2, 2, L + 1))
+    p = pj.PolynomialFilter.from_monomial(pj.TemporalGraph(W, 7, 1, name), c)
+    result = p.filter(da.from_array(X, (20, -1)), engine=engine).compute(scheduler="sync")
+    for index in range(2):
+        expected = times(monomial_sum(c[index], graph_matrix(W, name), 7, "periodic"), X)
+        assert_allclose(result[..., index], expected, atol=1e-10 * abs(expected).max())
+
+
+@pytest.mark.parametrize("options", [{"order": 4}, {"method": "exact"}, {"order": (2, 3)}])
+@pytest.mark.parametrize("rows", [(0, 7, 0), (3, 0, 4)])
+def test_empty_chunks_are_harmless(options, rows, boundary, rng):
+    f = pj.JointFilter(pj.TemporalGraph(weights(7), 9, boundary=boundary), [smooth, one_sided])
+    if options.get("order") == (2, 3):
+        f, options = f.fit(2, 3, causal=False), {}
+    X, chunks = rng.standard_normal((7, 9, 2)), (rows, (0, 4, 0, 5, 0), (1, 0, 1))
+    for call in (f.analyze, f.synthesize):
+        lazy = call(da.from_array(X, chunks), **options)
+        assert lazy.chunks[:3] == chunks[: lazy.ndim]
+        assert_allclose(lazy.compute(scheduler="sync"), call(X, **options), atol=1e-11)
 
 
 @pytest.fixture(scope="module")

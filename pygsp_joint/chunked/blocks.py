@@ -8,8 +8,8 @@ import dask
 import numpy as np
 from numpy.typing import NDArray
 
-from pygsp_joint.engines.band import Band
 from pygsp_joint.engines.recurrence import engine_for
+from pygsp_joint.engines.tiled import TiledMatrix
 from pygsp_joint.signals import require_finite
 
 
@@ -18,14 +18,15 @@ def shipped(value: object, name: str) -> Any:
     return dask.delayed(value, name=f"{name}-{uuid.uuid4().hex}", traverse=False)
 
 
-def settled(engine: str, band: Band, n_steps: int, values: Any) -> str:
+def settled(engine: str, tiled: TiledMatrix, n_steps: int, values: Any) -> str:
     """Choose the engine by the size of the whole signal, which no single task sees."""
-    return engine_for(band, n_steps, math.prod(values.shape[1:])) if engine == "auto" else engine
+    return engine_for(tiled, n_steps, math.prod(values.shape[1:])) if engine == "auto" else engine
 
 
 def checked(values: Any) -> Any:
-    """Return the array, whose blocks now refuse NaN and infinity when they are computed."""
-    return values.map_blocks(_check, meta=empty(values.ndim, values.dtype))
+    """Return the array without empty blocks. The others refuse NaN and infinity when computed."""
+    filled = {axis: tuple(filter(None, sizes)) for axis, sizes in enumerate(values.chunks)}
+    return recut(values, filled).map_blocks(_check, meta=empty(values.ndim, values.dtype))
 
 
 def _check(block: NDArray, block_info: Any = None) -> NDArray:
@@ -42,7 +43,7 @@ def empty(ndim: int, dtype: Any) -> NDArray:
 def finished(output: Any, values: Any) -> Any:
     """Drop the axis of a single filter, and cut the result as the input was cut."""
     output = output[..., 0] if output.shape[-1] == 1 else output
-    return recut(output, {0: values.chunks[0], 1: values.chunks[1]})
+    return recut(output, dict(enumerate(values.chunks[: output.ndim])))
 
 
 def recut(values: Any, chunks: dict[int, Any]) -> Any:

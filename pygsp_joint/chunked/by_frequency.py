@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pygsp_joint.chunked.blocks import checked, empty, finished, recut, settled, shipped
-from pygsp_joint.engines.band import Band
 from pygsp_joint.engines.diagonal import Diagonal
 from pygsp_joint.engines.pipeline import Series
 from pygsp_joint.engines.recurrence import apply_series
 from pygsp_joint.engines.team import Team
+from pygsp_joint.engines.tiled import TiledMatrix
 from pygsp_joint.engines.transform import Transform
 
 _CHUNK_BYTES = (2**22, 2**25)
@@ -45,7 +45,7 @@ def apply(
     transform = copy.copy(plan.transform(is_complex))
     gains = transform.gains
     del transform.gains  # Each task gets only those of its own frequencies.
-    engine = settled(engine, plan.band, len(gains), values)
+    engine = settled(engine, plan.tiled, len(gains), values)
 
     # Chunks stay about as large as the user made them. Smaller ones slow the shuffles down.
     per_entry = real.itemsize * n_slots * math.prod(signal.chunksize[2:-1])
@@ -68,7 +68,7 @@ def apply(
         *(_along_graph, axes),
         *(spectrum, axes),
         *(da.from_array(gains, (-1, -1, -1, spectrum.chunks[1])), (-3, -2, -1, 1)),
-        *(shipped(plan.band, "graph"), None),
+        *(shipped(plan.tiled, "graph"), None),
         *((summed, engine, workers), None),
         adjust_chunks={axes[-1]: batch[-1]},
         concatenate=True,
@@ -92,14 +92,16 @@ def _inverse(block: NDArray, transform: Transform) -> NDArray:
     return np.ascontiguousarray(transform.inverse(block.swapaxes(1, -1)).swapaxes(1, -1))
 
 
-def _along_graph(block: NDArray, gains: NDArray, band: Band, how: tuple[bool, str, int]) -> NDArray:
+def _along_graph(
+    block: NDArray, gains: NDArray, tiled: TiledMatrix, how: tuple[bool, str, int]
+) -> NDArray:
     summed, engine, workers = how
     given, n_slots = block.swapaxes(1, -1), gains.shape[1]
     columns = np.empty((len(block), n_slots, *given.shape[2:]), block.dtype)
     columns[:, : given.shape[1]] = given
     with Team(workers) as team:
         apply_series(
-            band, gains, columns.reshape(len(block), n_slots, -1), not summed, engine, team
+            tiled, gains, columns.reshape(len(block), n_slots, -1), not summed, engine, team
         )
     return np.ascontiguousarray((columns[:, :1] if summed else columns).swapaxes(1, -1))
 

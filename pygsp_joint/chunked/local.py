@@ -20,16 +20,17 @@ def apply(taps: Taps, boundary: str, values: Any, engine: str, workers: int | No
     times = tuple(length - 2 * K for length in windows.chunks[1])
     chunks = (windows.chunks[0], times, *windows.chunks[2:], (len(taps.table),))
     meta = empty(len(chunks), taps.output_type(values.dtype))
+    engine = settled(engine, taps.tiled, taps.table.shape[2], values)
     if len(windows.chunks[0]) > 1:
-        return finished(by_vertex.apply(taps, windows, chunks, meta), values)
+        return finished(by_vertex.apply(taps, windows, chunks, meta, engine, workers), values)
 
-    engine = settled(engine, taps.band, taps.table.shape[2], values)
     arguments = (shipped(taps, "graph"), engine, workers)
     output = windows.map_blocks(_filter, *arguments, chunks=chunks, new_axis=values.ndim, meta=meta)
     return finished(output, values)
 
 
 def _filter(window: NDArray, taps: Taps, engine: str, workers: int) -> NDArray:
+    stop = window.shape[1] - (taps.delays[-1] + taps.delays[0])  # A causal filter needs no future.
     with Team(workers) as team:
-        output = taps.inside(by_vertex.needed_part(window, taps.delays), engine, team)
+        output = taps.inside(window[:, :stop].reshape(len(window), stop, -1), engine, team)
     return output.reshape(*output.shape[:2], *window.shape[2:], -1)

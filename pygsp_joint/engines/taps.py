@@ -1,29 +1,31 @@
 """A polynomial filter as taps in time, each of them a Chebyshev series on the graph."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
+from scipy import fft, sparse
 
-from pygsp_joint.engines.band import Band
 from pygsp_joint.engines.cycle import Cycle, transfer
 from pygsp_joint.engines.pipeline import Series
 from pygsp_joint.engines.team import Team
+from pygsp_joint.engines.tiled import TiledMatrix
+from pygsp_joint.engines.transform import second_kind
 
 
 @dataclass(frozen=True)
 class Taps:
     """``table[filter, k, l]`` multiplies the delay by ``delays[k]`` and the polynomial ``T_l``."""
 
-    band: Band
+    tiled: TiledMatrix
     table: NDArray
     delays: NDArray
 
     def on(self, cycle: Cycle) -> Series:
         """Return the series at each frequency of a cycle, so that one kernel serves all filters."""
         return Series(
-            self.band, cycle, transfer(self.table.swapaxes(1, 2), self.delays, cycle.length)
+            self.tiled, cycle, transfer(self.table.swapaxes(1, 2), self.delays, cycle.length)
         )
 
     def output_type(self, dtype: np.dtype) -> np.dtype:
@@ -33,7 +35,31 @@ class Taps:
     def inside(self, window: NDArray, engine: str, team: Team) -> NDArray:
         """Filter ``(N, t, batch)``, and keep the times at which all taps fall in the window."""
         length = window.shape[1]
-        cycle = Cycle(length, fft.next_fast_len(length, real=True), "zero")
-        output = self.on(cycle).apply(window[..., None], False, engine, team)
+        output = self.on(window_cycle(length)).apply(window[..., None], False, engine, team)
         output = output[:, self.delays[-1] : length + self.delays[0]]
         return np.ascontiguousarray(output, self.output_type(window.dtype))
+
+    @cached_property
+    def _mixing(self) -> NDArray:
+        """``(L + 1, filters, delays)``, for polynomials of the second kind and the oldest first."""
+        by_order = second_kind(self.table.swapaxes(1, 2)).swapaxes(0, 1)
+        return np.ascontiguousarray(by_order[..., ::-1])
+
+    def at(self, recent: NDArray, matrix: sparse.csr_array) -> NDArray:
+        """Filter separate steps, from ``(delays, N, ...)`` to ``(filters, N, ...)``.
+
+        ``recent`` holds what the taps see, the oldest first, on the rows of the scaled ``matrix``.
+        Shifting in time comes first, which leaves one recurrence on the graph for each filter.
+        """
+        terms = np.tensordot(self._mixing, recent, 1)
+        for series in terms.swapaxes(0, 1):  # Clenshaw's recurrence, in place.
+            for order in range(len(series) - 2, -1, -1):
+                series[order] += matrix @ series[order + 1]
+                if order + 2 < len(series):
+                    series[order] -= series[order + 2]
+        return terms[0]
+
+
+def window_cycle(length: int) -> Cycle:
+    """Return a cycle with a fast FFT for a window whose ends will be discarded."""
+    return Cycle(length, fft.next_fast_len(length, real=True), "zero")

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from pygsp_joint import signals
-from pygsp_joint.engines.band import Band
+from pygsp_joint.engines.tiled import TiledMatrix
 from pygsp_joint.engines.taps import Taps
 from pygsp_joint.engines.team import Team
 from pygsp_joint.engines.transform import second_kind
@@ -35,7 +35,7 @@ class Stream:
 
     def __init__(self, taps: Taps, labels: tuple[Hashable, ...] | None) -> None:
         self._taps, self._labels = taps, labels
-        self._history = np.zeros((len(taps.band.vertices), len(taps.delays) - 1))
+        self._history = np.zeros((len(taps.tiled.vertices), len(taps.delays) - 1))
 
     @property
     def delay(self) -> int:
@@ -67,7 +67,7 @@ class Stream:
         """Shift in time first, which leaves one recurrence on the graph for each filter."""
         terms = np.tensordot(window, self._taps.table[:, ::-1].transpose(1, 2, 0), 1)
         current = previous = np.zeros_like(terms[:, 0])
-        matrix, vertices = self._taps.band.matrix, self._taps.band.vertices
+        matrix, vertices = self._taps.tiled.matrix, self._taps.tiled.vertices
         for term in second_kind(terms[vertices]).swapaxes(0, 1)[::-1]:
             current, previous = term + matrix @ current - previous, current
         output = np.empty_like(current)
@@ -76,11 +76,11 @@ class Stream:
 
     def __getstate__(self) -> dict[str, Any]:
         # Plain arrays only, so that a stored stream depends on no other class.
-        band = self._taps.band
+        tiled = self._taps.tiled
         return {
             "format": _FORMAT,
-            "matrix": (band.matrix.data, band.matrix.indices, band.matrix.indptr),
-            "order": (band.vertices, band.tiles),
+            "matrix": (tiled.matrix.data, tiled.matrix.indices, tiled.matrix.indptr),
+            "order": (tiled.vertices, tiled.tiles),
             "taps": (self._taps.table, self._taps.delays),
             "labels": self._labels,
             "history": self._history,
@@ -91,4 +91,4 @@ class Stream:
             raise ValueError("This stream was stored by a later pygsp_joint. Upgrade to resume it.")
         self._labels, self._history = state["labels"], state["history"]
         matrix = sparse.csr_array(state["matrix"], shape=(len(self._history),) * 2)
-        self._taps = Taps(Band(matrix, *state["order"]), *state["taps"])
+        self._taps = Taps(TiledMatrix(matrix, *state["order"]), *state["taps"])
