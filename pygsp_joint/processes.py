@@ -1,22 +1,26 @@
 """Random signals with a given joint spectrum."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pygsp_joint._checks import whole_number
+from pygsp_joint._types import Response, ResponseLike
 from pygsp_joint.filters.joint import JointFilter
 from pygsp_joint.filters.parameters import require_unitary
-from pygsp_joint.filters.responses import Response, as_response, evaluate
-from pygsp_joint.graph import TemporalGraph
+from pygsp_joint.filters.responses import as_response, evaluate
+from pygsp_joint.graph import TemporalGraph, snapshot_of
 
 _LARGEST_EXACT = 1_000
 
 
 def stationary_signal(
-    J: TemporalGraph, psd: Any, *, n_signals: int | None = None, seed: Any = None
+    J: TemporalGraph,
+    psd: ResponseLike,
+    *,
+    n_signals: int | None = None,
+    seed: int | np.random.Generator | None = None,
 ) -> NDArray:
     """Draw a jointly stationary Gaussian signal of mean 0, with the given spectrum.
 
@@ -39,9 +43,10 @@ def stationary_signal(
     >>> X.shape, round(float(X.var()))
     ((50, 400), 3)
     """
-    require_unitary(J)
+    now = snapshot_of(J)
+    require_unitary(now)
     batch = () if n_signals is None else (whole_number("n_signals", n_signals, 1),)
-    cycle = TemporalGraph(J.graph, J._cycle_length, J.fs, J.representation)
+    cycle = TemporalGraph(J.graph, now.time.cycle_length, J.fs, J.representation)
     root = JointFilter(cycle, partial(_root, as_response(psd, "psd")))
     white = np.random.default_rng(seed).standard_normal((*cycle.shape, *batch))
     signal = root.filter(white, "exact" if J.shape[0] <= _LARGEST_EXACT else "chebyshev")

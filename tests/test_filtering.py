@@ -76,7 +76,7 @@ def test_the_order_is_about_the_lowest_that_meets_tol(tol):
     f = pj.JointFilter(pj.TemporalGraph(W, 4), h)
     exact = spectral_sum(h, graph_matrix(W), 4)
     assert np.linalg.norm(f.compute_frame(method="chebyshev", tol=tol) - exact, 2) <= tol + 1e-14
-    series, _ = f._planner().series(None, tol)
+    series, _ = f._planner(pj.graph.snapshot_of(f.G)).series(None, tol)
     lower = int(0.7 * (series.coefficients.shape[1] - 1))
     assert np.linalg.norm(f.compute_frame(order=lower) - exact, 2) > tol
 

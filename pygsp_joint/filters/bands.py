@@ -5,12 +5,12 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pygsp_joint._types import Response
 from pygsp_joint.engines.cycle import cycle_eigenvalues
-from pygsp_joint.filters.base import checked_graph
 from pygsp_joint.filters.joint import JointFilter
 from pygsp_joint.filters.parameters import per_filter
-from pygsp_joint.filters.responses import Response, frequency
-from pygsp_joint.graph import TemporalGraph
+from pygsp_joint.filters.responses import frequency
+from pygsp_joint.graph import TemporalGraph, checked_graph, time_axis_of
 
 # A notch's default width, as a share of its frequency. A wider one leaves less at a record's ends,
 # and takes more of the neighbouring frequencies.
@@ -116,7 +116,7 @@ def _below_nyquist(J: TemporalGraph, given: ArrayLike) -> None:
 def _band(J: TemporalGraph, low: float, high: float, transition: float, passes: bool) -> Response:
     if low > high:
         raise ValueError(f"Expected low to be at most high, but got {low:g} and {high:g}.")
-    lambda_t = cycle_eigenvalues(J._cycle_length)
+    lambda_t = cycle_eigenvalues(time_axis_of(J).cycle_length)
     if not _gain(J, low, high, transition, True, lambda_t, lambda_t).any():
         raise ValueError(
             f"The band from {low:g} to {high:g} holds none of the record's frequencies, which "

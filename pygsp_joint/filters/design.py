@@ -1,31 +1,49 @@
 """``JointFilter.fit``: from a filter to the polynomial that approximates it."""
 
+from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pygsp_joint._checks import fits_in_memory, one_of, warn, whole_number
+from pygsp_joint._types import Response, ResponseLike
 from pygsp_joint.approximation.fitting import METHODS, Fit, Problem
 from pygsp_joint.approximation.interval import foci
 from pygsp_joint.approximation.sampling import on_cycle
+from pygsp_joint.engines.tiled import Interval
 from pygsp_joint.filters import responses
-from pygsp_joint.filters.joint import JointFilter
-from pygsp_joint.filters.polynomial import PolynomialFilter
-from pygsp_joint.filters.responses import Response
+from pygsp_joint.graph import Snapshot
 
 _POOR = 0.01
 
 
+class Design(NamedTuple):
+    """Each filter's coefficients and its two errors, and the matrix for which they hold."""
+
+    coefficients: NDArray
+    causal: bool
+    interval: Interval
+    errors: NDArray
+    signature: tuple[str, int]
+
+
 def design(
-    target: JointFilter, K: int, L: int, method: str, causal: bool, weights: Response | None
-) -> PolynomialFilter:
+    now: Snapshot,
+    targets: Sequence[Response],
+    K: int,
+    L: int,
+    method: str,
+    causal: bool,
+    weights: ResponseLike | None,
+) -> Design:
     """See :meth:`pygsp_joint.JointFilter.fit`."""
     K, L = whole_number("K", K), whole_number("L", L)
     one_of("method", method, METHODS)
     if not isinstance(causal, bool | np.bool_):
         raise TypeError(f"Expected causal to be True or False, but got {causal!r}.")
-    J, known = target.G, target.G._representation
+    time, known = now.time, now.representation
     n_unknowns = (2 * K + 1) * (L + 1) if weights is not None or method == "minimax" else 0
     n_bytes = 48 * n_unknowns**2 + 256 * (L + 1) * (L + K + 1)
     fits_in_memory(f"A fit of orders {K} and {L}", n_bytes, "Use lower orders.")
@@ -42,7 +60,7 @@ def design(
         interval = foci(eigenvalues.real.min(), eigenvalues.real.max(), eigenvalues.imag.max())
 
     # A cycle has only its own frequencies. A record with ends has all those between them too.
-    length = J.n_times if J.boundary == "periodic" else max(2 * J.n_times, 8 * (K + 1))
+    length = time.n_times if time.boundary == "periodic" else max(2 * time.n_times, 8 * (K + 1))
     weigh = None
     if weights is not None:
         weigh = on_cycle(partial(_weights, responses.as_response(weights, "weights")), length)
@@ -50,7 +68,7 @@ def design(
             raise ValueError("The weights are 0 everywhere, so there is nothing to fit.")
 
     fits = []
-    for kernel in target._kernels:
+    for kernel in targets:
         sample = on_cycle(partial(responses.evaluate, [kernel]), length)
         problem = Problem(sample, weigh, length, interval, eigenvalues)
         fits.append((problem.fit(np.arange(0 if causal else -K, K + 1), L, method), problem))
@@ -58,10 +76,8 @@ def design(
         _warn_if_looking_ahead(*max(fits, key=lambda pair: pair[0].error), K, L, method)
 
     coefficients = np.array([fit.coefficients for fit, _ in fits])
-    fitted = PolynomialFilter(J, coefficients, causal=bool(causal), interval=interval)
-    fitted._errors = np.array([[fit.error, fit.max_error] for fit, _ in fits])
-    fitted._fitted_on, fitted._transposed = known.signature, target._transposed
-    return fitted
+    errors = np.array([[fit.error, fit.max_error] for fit, _ in fits])
+    return Design(coefficients, bool(causal), interval, errors, known.signature)
 
 
 def _weights(weights: Response, lambda_t: NDArray, lambda_g: NDArray) -> NDArray:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from pygsp_joint.filters.joint import JointFilter
 from pygsp_joint.filters.parameters import per_filter, require_laplacian
 from pygsp_joint.filters.responses import of_impulse
-from pygsp_joint.graph import TemporalGraph
+from pygsp_joint.graph import TemporalGraph, snapshot_of
 
 
 class Diffusion(JointFilter):
@@ -34,4 +34,4 @@ class Diffusion(JointFilter):
 def _impulse(
     J: TemporalGraph, tau: float, damping: float, time: NDArray, lambda_g: NDArray
 ) -> NDArray:
-    return np.exp(-time * (tau * lambda_g / J._representation.lmax + damping))
+    return np.exp(-time * (tau * lambda_g / snapshot_of(J).representation.lmax + damping))

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pygsp_joint._checks import warn
+from pygsp_joint._types import Response
 from pygsp_joint.approximation.sampling import on_cycle, runs
 from pygsp_joint.engines.cycle import agree, cycle_eigenvalues, opposite
-from pygsp_joint.filters.responses import PerGraph, Response, evaluate
-from pygsp_joint.graph import TemporalGraph
+from pygsp_joint.filters.responses import PerGraph, evaluate
+from pygsp_joint.graph import Snapshot
 
 NEGLIGIBLE = 1e-26  # Of a squared gain, relative to the largest.
 
@@ -19,12 +20,12 @@ def _power(values: NDArray) -> NDArray:
 
 
 def bounds(
-    responses: Sequence[Response], J: TemporalGraph, lambda_g: NDArray | None = None
+    responses: Sequence[Response], now: Snapshot, lambda_g: NDArray | None = None
 ) -> tuple[float, float]:
     """Return the least and the largest sum of squared gains."""
-    lambda_t = cycle_eigenvalues(J._cycle_length)
+    lambda_t = cycle_eigenvalues(now.time.cycle_length)
     if lambda_g is None:
-        lambda_g = J._representation.samples(1000)
+        lambda_g = now.representation.samples(1000)
     extremes = []
     for run in runs(len(lambda_g), len(lambda_t)):
         power = _power(evaluate(responses, lambda_t[None], lambda_g[run, None]))
@@ -32,23 +33,24 @@ def bounds(
     return min(extremes), max(extremes)
 
 
-def upper_bound(responses: Sequence[Response], J: TemporalGraph) -> float:
+def upper_bound(responses: Sequence[Response], now: Snapshot) -> float:
     """Return the largest sum of squared gains."""
-    return bounds(responses, J)[1]
+    return bounds(responses, now)[1]
 
 
-def check_diagonal(responses: Sequence[Response], J: TemporalGraph, what: str) -> None:
+def check_diagonal(responses: Sequence[Response], now: Snapshot, what: str) -> None:
     """Check that an orthonormal basis diagonalises the bank, so that gains tell the whole story."""
     remedy = "aslinearoperator() gives the exact operator to SciPy's solvers."
-    if not J._representation.is_symmetric:
+    if not now.representation.is_symmetric:
         raise ValueError(f"{what} needs a unitary JFT, which a directed graph lacks. {remedy}")
-    if J.boundary == "periodic":
+    boundary = now.time.boundary
+    if boundary == "periodic":
         return
-    sample = on_cycle(lambda *lambdas: evaluate(responses, *lambdas), 2 * J.n_times)
-    values = sample(np.linspace(*J._representation.interval, 17))
-    if not agree(values, opposite(values) if J.boundary == "reflect" else values[..., :1]):
+    sample = on_cycle(lambda *lambdas: evaluate(responses, *lambdas), 2 * now.time.n_times)
+    values = sample(np.linspace(*now.representation.interval, 17))
+    if not agree(values, opposite(values) if boundary == "reflect" else values[..., :1]):
         warn(
-            f"With boundary={J.boundary!r}, {what.lower()} holds only far from the ends of the "
+            f"With boundary={boundary!r}, {what.lower()} holds only far from the ends of the "
             f'record. Use boundary="periodic", or note that {remedy}'
         )
 

@@ -1,8 +1,9 @@
 """``JointFilter``: any response of the time and the graph frequency."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,14 +12,28 @@ from pygsp.graphs import Graph
 from scipy.sparse.linalg import LinearOperator
 
 from pygsp_joint._checks import fits_in_memory, positive_number, warn
+from pygsp_joint._types import (
+    AxisResponse,
+    LabelledOrLazyT,
+    Response,
+    ResponseLike,
+    Responses,
+    SignalLike,
+)
 from pygsp_joint.filters import frames, responses
-from pygsp_joint.filters.base import ResponseBank, checked_graph
-from pygsp_joint.filters.options import Options, Order
-from pygsp_joint.filters.responses import PerGraph, Response, members
-from pygsp_joint.graph import TemporalGraph
+from pygsp_joint.filters.base import ResponseBank
+from pygsp_joint.filters.design import design
+from pygsp_joint.filters.options import Keywords, Options, Order
+from pygsp_joint.filters.responses import PerGraph, members
+from pygsp_joint.graph import Snapshot, TemporalGraph, checked_graph, snapshot_of
+from pygsp_joint.graph.temporal import are_joint_eigenvalues
+from pygsp_joint.plotting import plot_response
 from pygsp_joint.signals import Signal
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
     from pygsp_joint.filters.polynomial import PolynomialFilter
 
 
@@ -44,7 +59,7 @@ class JointFilter(ResponseBank):
     __array_ufunc__ = None  # NumPy would otherwise take a bank for a sequence of banks.
 
     @staticmethod
-    def from_frequency_response(J: TemporalGraph, h: Any) -> "JointFilter":
+    def from_frequency_response(J: TemporalGraph, h: Responses) -> "JointFilter":
         """Build a filter from ``h(frequency, lambda_g)``, in the units of ``J.frequencies``.
 
         Examples
@@ -57,7 +72,7 @@ class JointFilter(ResponseBank):
         return JointFilter(J, [partial(responses.of_frequency, J, g) for g in responses.as_list(h)])
 
     @staticmethod
-    def from_impulse_response(J: TemporalGraph, h: Any) -> "JointFilter":
+    def from_impulse_response(J: TemporalGraph, h: Responses) -> "JointFilter":
         """Build the filter ``Y[:, t] = sum(h(s / fs, L) @ X[:, t - s] for s in range(T))``.
 
         Examples
@@ -70,7 +85,11 @@ class JointFilter(ResponseBank):
         return JointFilter(J, [partial(responses.of_impulse, J, g) for g in responses.as_list(h)])
 
     @staticmethod
-    def separable(J: TemporalGraph, graph: Any = 1, time: Any = 1) -> "JointFilter":
+    def separable(
+        J: TemporalGraph,
+        graph: Filter | AxisResponse = 1,
+        time: Sequence[ArrayLike] | AxisResponse = 1,
+    ) -> "JointFilter":
         """Build the product of a filter on the graph and a filter in time.
 
         Parameters
@@ -111,9 +130,17 @@ class JointFilter(ResponseBank):
             )
         return responses.evaluate(self._kernels, lambda_t, lambda_g)
 
+    @overload
+    def filter(
+        self, X: LabelledOrLazyT, method: str = ..., order: Order = ..., **options: Unpack[Keywords]
+    ) -> LabelledOrLazyT: ...
+    @overload
+    def filter(
+        self, X: ArrayLike, method: str = ..., order: Order = ..., **options: Unpack[Keywords]
+    ) -> NDArray: ...
     def filter(
         self,
-        X: Any,
+        X: SignalLike,
         method: str = "auto",
         order: Order = None,
         *,
@@ -121,7 +148,7 @@ class JointFilter(ResponseBank):
         engine: str = "auto",
         workers: int | None = None,
         progress: bool = False,
-    ) -> Any:
+    ) -> SignalLike:
         """Filter signals. The result has the input's form, and a bank adds a last axis.
 
         Parameters
@@ -154,20 +181,60 @@ class JointFilter(ResponseBank):
                [6., 4., 5.]])
         """
         options = Options(method, order, tol, engine, workers, progress)
-        signal = self.G._read(X, lazy=True)
+        now = snapshot_of(self.G)
+        signal = now.read(X, lazy=True)
         features: tuple[int, ...] = signal.values.shape[2:] if signal.is_flat else ()
         if len(features) > 2 or (len(features) == 2 and features[1] not in (1, self.n_filters)):
             raise ValueError(
                 f"Expected a flat signal of shape ({self.G.N}, signals, 1 or {self.n_filters}), "
                 f"but its further axes are {features}. Shape {self.G.shape} may have any."
             )
-        return self._run(signal, options, summed=self.n_filters > 1 and features[-1:] == (self.Nf,))
+        summed = self.n_filters > 1 and features[-1:] == (self.n_filters,)
+        return self._run(now, signal, options, summed)
 
-    def analyze(self, X: Any, method: str = "auto", order: Order = None, **options: Any) -> Any:
+    @overload
+    def analyze(
+        self, X: LabelledOrLazyT, method: str = ..., order: Order = ..., **options: Unpack[Keywords]
+    ) -> LabelledOrLazyT: ...
+    @overload
+    def analyze(
+        self, X: ArrayLike, method: str = ..., order: Order = ..., **options: Unpack[Keywords]
+    ) -> NDArray: ...
+    def analyze(
+        self,
+        X: SignalLike,
+        method: str = "auto",
+        order: Order = None,
+        *,
+        tol: float = 1e-6,
+        engine: str = "auto",
+        workers: int | None = None,
+        progress: bool = False,
+    ) -> SignalLike:
         """Apply each filter, whatever the signal's shape. The options are :meth:`filter`'s."""
-        return self._run(self.G._read(X, lazy=True), Options(method, order, **options), False)
+        options = Options(method, order, tol, engine, workers, progress)
+        now = snapshot_of(self.G)
+        return self._run(now, now.read(X, lazy=True), options, summed=False)
 
-    def synthesize(self, C: Any, method: str = "auto", order: Order = None, **options: Any) -> Any:
+    @overload
+    def synthesize(
+        self, C: LabelledOrLazyT, method: str = ..., order: Order = ..., **options: Unpack[Keywords]
+    ) -> LabelledOrLazyT: ...
+    @overload
+    def synthesize(
+        self, C: ArrayLike, method: str = ..., order: Order = ..., **options: Unpack[Keywords]
+    ) -> NDArray: ...
+    def synthesize(
+        self,
+        C: SignalLike,
+        method: str = "auto",
+        order: Order = None,
+        *,
+        tol: float = 1e-6,
+        engine: str = "auto",
+        workers: int | None = None,
+        progress: bool = False,
+    ) -> SignalLike:
         """Apply the adjoint of :meth:`analyze`: the sum of each filter's adjoint on its part.
 
         Examples
@@ -179,28 +246,30 @@ class JointFilter(ResponseBank):
         >>> C.shape, np.allclose(bank.inverse().synthesize(C), X, atol=1e-4)
         ((6, 8, 2), True)
         """
-        signal = self.G._read(C, lazy=True)
+        options = Options(method, order, tol, engine, workers, progress)
+        now = snapshot_of(self.G)
+        signal = now.read(C, lazy=True)
         if self.n_filters > 1 and signal.values.shape[2:][-1:] != (self.n_filters,):
             raise ValueError(
                 f"Expected a last axis of length {self.n_filters}, one for each filter, but got "
-                f"shape {np.shape(C)}. Pass what analyze returns."
+                f"shape {np.shape(cast(ArrayLike, C))}. Pass what analyze returns."
             )
-        return self._run(signal, Options(method, order, **options), True)
+        return self._run(now, signal, options, summed=True)
 
-    def _run(self, signal: Signal, options: Options, summed: bool) -> Any:
-        result = signal.like(self._compute(signal.values, options, summed))
+    def _run(self, now: Snapshot, signal: Signal, options: Options, summed: bool) -> Any:
+        result = signal.like(self._compute(now, signal.values, options, summed))
         if signal.is_flat:
             return result.reshape(len(result), *(size for size in result.shape[1:] if size > 1))
         return result
 
-    def _compute(self, values: Any, options: Options, summed: bool) -> Any:
+    def _compute(self, now: Snapshot, values: Any, options: Options, summed: bool) -> Any:
         bank = self
         if isinstance(options.order, tuple) and options.method != "exact":
-            bank = self._cached(("fit", options.order), partial(self.fit, *options.order))
+            bank = self._cached(now, ("fit", options.order), partial(self.fit, *options.order))
             options = replace(options, order=None)
         if summed:
-            bank = bank._cached(("adjoint",), bank.adjoint)
-        return bank._apply(values, options, summed)
+            bank = bank._cached(now, ("adjoint",), bank.adjoint)
+        return bank._apply(now, values, options, summed)
 
     def fit(
         self,
@@ -209,7 +278,7 @@ class JointFilter(ResponseBank):
         method: str = "lstsq",
         causal: bool = True,
         *,
-        weights: Response | None = None,
+        weights: ResponseLike | None = None,
     ) -> "PolynomialFilter":
         """Fit the paper's polynomial, of order ``K`` in time and ``L`` on the graph.
 
@@ -230,9 +299,10 @@ class JointFilter(ResponseBank):
         >>> f.fit(15, 15).error < 1e-6
         True
         """
-        from pygsp_joint.filters.design import design
+        from pygsp_joint.filters.polynomial import PolynomialFilter  # A subclass of this one.
 
-        return design(self, K, L, method, causal, weights)
+        found = design(snapshot_of(self.G), self._kernels, K, L, method, causal, weights)
+        return PolynomialFilter._designed(self.G, found, self._transposed)
 
     # Banks
 
@@ -265,8 +335,9 @@ class JointFilter(ResponseBank):
         >>> pj.JointFilter(J, lambda lt, lg: 2 + lg).inverse().evaluate(0, 2)
         array([0.25])
         """
-        frames.check_diagonal(self._kernels, self.G, "The dual")
-        low, high = frames.bounds(self._kernels, self.G)
+        now = snapshot_of(self.G)
+        frames.check_diagonal(self._kernels, now, "The dual")
+        low, high = frames.bounds(self._kernels, now)
         if low <= 1e-10 * high:
             warn(
                 f"The frame bounds are {low:.2g} and {high:.2g}: the bank loses some frequencies, "
@@ -284,7 +355,7 @@ class JointFilter(ResponseBank):
         >>> pj.JointFilter(J, lambda lt, lg: 3).complement(25).evaluate(0, 0)
         array([4.])
         """
-        frames.check_diagonal(self._kernels, self.G, "The complement")
+        frames.check_diagonal(self._kernels, snapshot_of(self.G), "The complement")
         largest = PerGraph(self.G, partial(frames.upper_bound, self._kernels))
         if frame_bound is not None:
             frames.feasible(positive_number("frame_bound", frame_bound), largest())
@@ -302,41 +373,48 @@ class JointFilter(ResponseBank):
         >>> np.round(pj.JointFilter(J, lambda lt, lg: 1 + lg).estimate_frame_bounds(), 6)
         array([1., 9.])
         """
-        frames.check_diagonal(self._kernels, self.G, "The lower frame bound")
-        eigenvalues = self.G._e
-        if x is not None and eigenvalues is not None and np.array_equal(x, eigenvalues):
+        now = snapshot_of(self.G)
+        frames.check_diagonal(self._kernels, now, "The lower frame bound")
+        if x is not None and are_joint_eigenvalues(self.G, x):
             x = self.G.lambda_g  # x=J.e is PyGSP's way to ask for the exact bounds.
-        return frames.bounds(self._kernels, self.G, None if x is None else np.ravel(x))
+        return frames.bounds(self._kernels, now, None if x is None else np.ravel(x))
 
     def __getitem__(self, key: int | slice) -> "JointFilter":
         return self._with(self._kernels[key])
 
-    def __add__(self, other: Any) -> "JointFilter":
+    def __add__(self, other: Filter) -> "JointFilter":
         if not isinstance(other, Filter):
             return NotImplemented
         self._check_joinable(other)
         return self._with(self._responses_for(self.G) + other._responses_for(self.G))
 
-    def __radd__(self, other: Any) -> "JointFilter":
+    def __radd__(self, other: Filter) -> "JointFilter":
         return self.__add__(other)  # Reached only by what cannot be joined.
 
     def _check_joinable(self, other: Filter) -> None:
         if not isinstance(other, JointFilter):
             raise TypeError("Only joint filters join a joint bank. Use JointFilter.separable.")
+        now = snapshot_of(self.G)
         ours, theirs = (
-            (J.shape, J.fs, J.boundary, J.labels, J._representation.signature)
-            for J in (self.G, other.G)
+            (it.shape, it.time.fs, it.time.boundary, it.labels, it.representation.signature)
+            for it in (now, snapshot_of(other.G))
         )
         if ours != theirs:
             raise ValueError("The filters are on different temporal graphs. Move one with f(J).")
-        matters = self.G.boundary == "reflect" or not self.G._representation.is_symmetric
+        matters = self.G.boundary == "reflect" or not now.representation.is_symmetric
         if matters and self._transposed != other._transposed:
             raise ValueError(
                 "With mirrored ends or a directed graph, an adjoint cannot share a bank with a "
                 "filter. Apply them apart."
             )
 
-    def __call__(self, x: Any, lambda_g: ArrayLike | None = None) -> Any:
+    @overload
+    def __call__(self, x: TemporalGraph) -> "JointFilter": ...
+    @overload
+    def __call__(self, x: ArrayLike, lambda_g: ArrayLike) -> NDArray: ...
+    def __call__(
+        self, x: Graph | ArrayLike, lambda_g: ArrayLike | None = None
+    ) -> "JointFilter | NDArray":
         """``f(lambda_t, lambda_g)`` is :meth:`evaluate`, and ``f(J)`` moves ``f`` to ``J``."""
         if not isinstance(x, Graph):
             return self.evaluate(x, lambda_g)
@@ -350,7 +428,17 @@ class JointFilter(ResponseBank):
 
     # The bank as a matrix
 
-    def localize(self, i: int | tuple[int, int], **options: Any) -> NDArray:
+    def localize(
+        self,
+        i: int | tuple[int, int],
+        *,
+        method: str = "auto",
+        order: Order = None,
+        tol: float = 1e-6,
+        engine: str = "auto",
+        workers: int | None = None,
+        progress: bool = False,
+    ) -> NDArray:
         """Return ``sqrt(N * T)`` times the response to an impulse.
 
         ``i`` is a joint vertex, for a flat result as in PyGSP, or a pair ``(vertex, time)``.
@@ -363,9 +451,20 @@ class JointFilter(ResponseBank):
         """
         impulse = np.zeros(self.G.shape if isinstance(i, tuple) else self.G.N)
         impulse[i] = np.sqrt(self.G.N)
-        return self.analyze(impulse, **options)
+        return self.analyze(
+            impulse, method, order, tol=tol, engine=engine, workers=workers, progress=progress
+        )
 
-    def compute_frame(self, **options: Any) -> NDArray:
+    def compute_frame(
+        self,
+        *,
+        method: str = "auto",
+        order: Order = None,
+        tol: float = 1e-6,
+        engine: str = "auto",
+        workers: int | None = None,
+        progress: bool = False,
+    ) -> NDArray:
         """Return the filters' dense matrices, stacked to shape ``(n_filters * N * T, N * T)``.
 
         Examples
@@ -377,9 +476,18 @@ class JointFilter(ResponseBank):
         size = self.G.N
         what = f"A dense frame of {self.n_filters * size:,} by {size:,}"
         fits_in_memory(what, 48 * self.n_filters * size**2, "Use filter or aslinearoperator.")
-        return self.aslinearoperator(**options) @ np.eye(size)
+        return self._operator(Options(method, order, tol, engine, workers, progress)) @ np.eye(size)
 
-    def aslinearoperator(self, **options: Any) -> LinearOperator:
+    def aslinearoperator(
+        self,
+        *,
+        method: str = "auto",
+        order: Order = None,
+        tol: float = 1e-6,
+        engine: str = "auto",
+        workers: int | None = None,
+        progress: bool = False,
+    ) -> LinearOperator:
         """Return :meth:`compute_frame`'s matrix as an operator for SciPy's solvers.
 
         Examples
@@ -391,7 +499,10 @@ class JointFilter(ResponseBank):
         >>> np.allclose(f.filter(x), np.arange(48.0), atol=1e-6)
         True
         """
-        size, count = self.G.N, self.n_filters
+        return self._operator(Options(method, order, tol, engine, workers, progress))
+
+    def _operator(self, chosen: Options) -> LinearOperator:
+        size, count, options = self.G.N, self.n_filters, vars(chosen)
 
         def analyze(x: NDArray) -> NDArray:
             parts = self.analyze(x, **options).reshape(size, -1, count)
@@ -404,8 +515,8 @@ class JointFilter(ResponseBank):
         dtype = analyze(np.zeros(size)).dtype
         return LinearOperator((count * size, size), analyze, synthesize, analyze, dtype, synthesize)
 
-    def plot(self, *, ax: Any = None, **options: Any) -> tuple[Any, Any]:
+    def plot(
+        self, *, db: bool = False, ax: "Axes | Sequence[Axes] | NDArray | None" = None
+    ) -> "tuple[Figure, Axes | NDArray]":
         """Draw the response; see :func:`pygsp_joint.plotting.plot_response`."""
-        from pygsp_joint.plotting import plot_response
-
-        return plot_response(self, ax=ax, **options)
+        return plot_response(self, db=db, ax=ax)

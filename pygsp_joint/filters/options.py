@@ -1,12 +1,22 @@
 """The options of a filtering call, checked before any work is done."""
 
 from dataclasses import dataclass
+from typing import TypedDict
 
 from pygsp_joint._checks import one_of, positive_number, whole_number
 from pygsp_joint._extras import require
 from pygsp_joint.engines.recurrence import ENGINES
 
 Order = int | tuple[int, int] | None
+
+
+class Keywords(TypedDict, total=False):
+    """The options that go by keyword alone, for the overloads that type checkers read."""
+
+    tol: float
+    engine: str
+    workers: int | None
+    progress: bool
 
 
 @dataclass

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from pygsp_joint._checks import positive_number
-from pygsp_joint.filters.base import checked_graph
-from pygsp_joint.graph import TemporalGraph
+from pygsp_joint.graph import Snapshot, TemporalGraph, checked_graph
 
 
 def per_filter(**given: Any) -> list[tuple[Any, ...]]:
@@ -22,9 +21,9 @@ def per_filter(**given: Any) -> list[tuple[Any, ...]]:
     return [tuple(row) for row in np.transpose(np.broadcast_arrays(*columns)).tolist()]
 
 
-def require_unitary(J: TemporalGraph) -> None:
+def require_unitary(now: Snapshot) -> None:
     """Refuse a graph on which a power spectrum has no meaning."""
-    if not checked_graph(J)._representation.is_symmetric:
+    if not now.representation.is_symmetric:
         raise ValueError('A power spectrum needs a unitary JFT. Use representation="laplacian".')
 
 

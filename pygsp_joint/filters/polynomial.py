@@ -5,19 +5,20 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from pygsp.filters import Filter
 from scipy import fft
 
 from pygsp_joint._checks import warn
 from pygsp_joint.approximation import bivariate
-from pygsp_joint.engines.band import Interval
 from pygsp_joint.engines.cycle import Cycle
 from pygsp_joint.engines.taps import Taps
-from pygsp_joint.filters.base import checked_graph
+from pygsp_joint.engines.tiled import Interval
+from pygsp_joint.filters.design import Design
 from pygsp_joint.filters.joint import JointFilter
 from pygsp_joint.filters.options import Options
 from pygsp_joint.filters.route import Plan
 from pygsp_joint.filters.stream import Stream
-from pygsp_joint.graph import TemporalGraph
+from pygsp_joint.graph import Snapshot, TemporalGraph, snapshot_of
 
 
 class PolynomialFilter(JointFilter):
@@ -58,7 +59,7 @@ class PolynomialFilter(JointFilter):
         table = _checked_table(coefficients)
         if not causal and table.shape[1] % 2 == 0:
             raise ValueError(f"Expected 2K + 1 delays with causal=False, not {table.shape[1]}.")
-        low, high = checked_graph(J)._representation.interval if interval is None else interval
+        low, high = snapshot_of(J).representation.interval if interval is None else interval
         if not -np.inf < low < high < np.inf:
             raise ValueError(f"Expected a finite interval (low, high), but got {interval}.")
         self._table, self._interval, self._causal = table, (float(low), float(high)), causal
@@ -78,10 +79,19 @@ class PolynomialFilter(JointFilter):
         >>> np.allclose(p.filter(x), J.joint_laplacian @ x)
         True
         """
-        monomials, known = _checked_table(c), checked_graph(J)._representation
+        monomials, known = _checked_table(c), snapshot_of(J).representation
         polynomial = PolynomialFilter(J, bivariate.from_monomial(monomials, known.interval))
         polynomial._monomials, polynomial._fitted_on = monomials, known.signature
         return polynomial
+
+    @staticmethod
+    def _designed(J: TemporalGraph, design: Design, transposed: bool) -> "PolynomialFilter":
+        fitted = PolynomialFilter(
+            J, design.coefficients, causal=design.causal, interval=design.interval
+        )
+        fitted._errors, fitted._fitted_on = design.errors, design.signature
+        fitted._transposed = transposed
+        return fitted
 
     def to_monomial(self) -> NDArray:
         """Return the paper's ``c[k, l]``. Monomials lose digits at high orders: a warning tells.
@@ -159,21 +169,21 @@ class PolynomialFilter(JointFilter):
         >>> pj.PolynomialFilter.from_monomial(J, np.ones((2, 4))).message_count
         7000
         """
-        matrix = self.G._representation.matrix
+        matrix = snapshot_of(self.G).representation.matrix
         links = np.count_nonzero(matrix.data) - np.count_nonzero(matrix.diagonal())
         per_step = self.n_filters * links * self.L + matrix.shape[0] * (len(self.delays) - 1)
         return int(per_step) * self.G.n_times
 
     def stream(self) -> Stream:
         """Return a :class:`Stream` that filters readings as they arrive."""
-        return Stream(self._taps(), self.G.labels)
+        return Stream(self._taps(snapshot_of(self.G)), self.G.labels)
 
     def _get_extra_repr(self) -> dict[str, Any]:
         return {"K": self.K, "L": self.L, "causal": self._causal, "error": f"{self.error:.2g}"}
 
-    def _current(self) -> "PolynomialFilter":
+    def _current(self, now: Snapshot) -> "PolynomialFilter":
         """Return the polynomial for the graph as it is now."""
-        if self._fitted_on in (None, self.G._representation.signature):
+        if self._fitted_on in (None, now.representation.signature):
             return self
         if self._monomials is None:
             raise ValueError(
@@ -182,33 +192,35 @@ class PolynomialFilter(JointFilter):
             )
         return PolynomialFilter.from_monomial(self.G, self._monomials)
 
-    def _taps(self) -> Taps:
-        current = self._current()
-        band = self.G._representation.band(current.interval, self._transposed)
-        return Taps(band, current._table, self.delays)
+    def _taps(self, now: Snapshot) -> Taps:
+        current = self._current(now)
+        tiled = now.representation.tiled(current.interval, self._transposed)
+        return Taps(tiled, current._table, self.delays)
 
-    def _plan(self, options: Options, values: Any, summed: bool) -> Plan:
-        current = self._current()
+    def _plan(self, now: Snapshot, options: Options, values: Any, summed: bool) -> Plan:
+        current = self._current(now)
         if current is not self:
-            return current._plan(options, values, summed)
+            return current._plan(now, options, values, summed)
         if options.method == "exact" or (isinstance(options.order, int) and options.order < self.L):
-            return super()._plan(options, values, summed)
-        if options.is_free and self._planner().beats(self.L + 1, values, summed):
-            return self._planner().diagonal()
-        cycle = self._cycle
+            return super()._plan(now, options, values, summed)
+        if options.is_free and self._planner(now).beats(self.L + 1, values, summed):
+            return self._planner(now).diagonal()
+        cycle = self._cycle(now)
         if cycle.boundary == "zero":
             length = fft.next_fast_len(cycle.n_times + self.K, real=True)
             cycle = Cycle(cycle.n_times, length, "zero")
-        return self._cached(("taps",), lambda: self._taps().on(cycle))
+        return self._cached(now, ("taps",), lambda: self._taps(now).on(cycle))
 
-    def _apply_lazily(self, values: Any, options: Options, summed: bool) -> Any:
+    def _apply_lazily(self, now: Snapshot, values: Any, options: Options, summed: bool) -> Any:
         folds = self._transposed and self.G.boundary == "reflect"
         is_local = options.method != "exact" and options.order is None
         if summed or folds or not is_local or self.G.n_times < self.K:
-            return super()._apply_lazily(values, options, summed)
+            return super()._apply_lazily(now, values, options, summed)
         from pygsp_joint.chunked import local
 
-        return local.apply(self._taps(), self.G.boundary, values, options.engine, options.workers)
+        return local.apply(
+            self._taps(now), self.G.boundary, values, options.engine, options.workers
+        )
 
     def _derived(self, table: NDArray, errors: NDArray, causal: bool) -> "PolynomialFilter":
         other = PolynomialFilter(self.G, table, causal=causal, interval=self._interval)
@@ -222,27 +234,32 @@ class PolynomialFilter(JointFilter):
 
     def adjoint(self) -> "PolynomialFilter":
         """Return the adjoint, a polynomial that looks as far ahead as this one looks back."""
-        current = self._current()
+        current = self._current(snapshot_of(self.G))
         table = current._padded(self.K, self.L, causal=False)[:, ::-1].conj()
         other = current._derived(table, self._errors, causal=False)
         other._transposed = not self._transposed
         return other
 
     def __getitem__(self, key: int | slice) -> "PolynomialFilter":
-        current = self._current()
+        current = self._current(snapshot_of(self.G))
         return current._derived(current._table[key], self._errors[key].reshape(-1, 2), self._causal)
 
-    def __add__(self, other: Any) -> JointFilter:
-        bank, ours = super().__add__(other), self._current()
-        if not isinstance(other, PolynomialFilter) or other._current().interval != ours.interval:
+    def __add__(self, other: Filter) -> JointFilter:
+        bank = super().__add__(other)
+        if not isinstance(other, PolynomialFilter):
+            return bank
+        now = snapshot_of(self.G)  # The other's is the same, or the two would not have joined.
+        ours, theirs = self._current(now), other._current(now)
+        if ours.interval != theirs.interval:
             return bank
         shape = (max(self.K, other.K), max(self.L, other.L), self._causal and other._causal)
-        table = np.concatenate([ours._padded(*shape), other._current()._padded(*shape)])
+        table = np.concatenate([ours._padded(*shape), theirs._padded(*shape)])
         return ours._derived(table, np.concatenate([self._errors, other._errors]), shape[2])
 
     def _responses_for(self, J: TemporalGraph) -> list:
-        current = self._current()
-        if self._monomials is None and self._fitted_on not in (None, J._representation.signature):
+        current = self._current(snapshot_of(self.G))
+        signature = snapshot_of(J).representation.signature
+        if self._monomials is None and self._fitted_on not in (None, signature):
             raise ValueError("A fit holds only on its own graph's spectrum. Fit on the other too.")
         return current._kernels
 

@@ -13,11 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pygsp.filters import Filter
 
+from pygsp_joint._types import Response
 from pygsp_joint.approximation.bivariate import sum_of_delays
 from pygsp_joint.filters.withheld import Withheld
-from pygsp_joint.graph import TemporalGraph
-
-Response = Callable[..., Any]
+from pygsp_joint.graph import Snapshot, TemporalGraph, snapshot_of
 
 
 @dataclass(frozen=True)
@@ -39,14 +38,14 @@ def members(bank: Response, count: int) -> list[Response]:
 class PerGraph:
     """A value that is computed on first use, and again if the graph's matrix has changed."""
 
-    def __init__(self, J: TemporalGraph, compute: Callable[[TemporalGraph], float]) -> None:
+    def __init__(self, J: TemporalGraph, compute: Callable[[Snapshot], float]) -> None:
         self._joint, self._compute = J, compute
         self._known: tuple[object, float] = (None, 0.0)
 
     def __call__(self) -> float:
-        signature = self._joint._representation.signature
-        if self._known[0] != signature:
-            self._known = (signature, self._compute(self._joint))
+        now = snapshot_of(self._joint)
+        if self._known[0] != now.representation.signature:
+            self._known = (now.representation.signature, self._compute(now))
         return self._known[1]
 
 
@@ -132,20 +131,20 @@ def _constant(value: Any, lambda_t: NDArray, lambda_g: NDArray) -> Any:
     return value
 
 
-def of_time(h: Response, lambda_t: NDArray, lambda_g: NDArray) -> Any:
+def of_time(h: Callable, lambda_t: NDArray, lambda_g: NDArray) -> Any:
     """Lift a function of the time eigenvalue."""
     return h(lambda_t)
 
 
-def of_graph(h: Response, lambda_t: NDArray, lambda_g: NDArray) -> Any:
+def of_graph(h: Callable, lambda_t: NDArray, lambda_g: NDArray) -> Any:
     """Lift a function of the graph eigenvalue."""
     return h(lambda_g)
 
 
-def of_pygsp(graph: Any, kernel: Response, lambda_t: NDArray, lambda_g: NDArray) -> NDArray:
+def of_pygsp(graph: Any, kernel: Callable, lambda_t: NDArray, lambda_g: NDArray) -> NDArray:
     """Lift a kernel of a PyGSP filter, which expects a vector and may read ``graph.lmax``."""
     if graph._lmax is None:  # PyGSP's own estimate would log a warning, or crash.
-        graph._lmax = TemporalGraph(graph, 1)._representation.lmax
+        graph._lmax = snapshot_of(TemporalGraph(graph, 1)).representation.lmax
     return np.broadcast_to(kernel(lambda_g.ravel()), lambda_g.size).reshape(lambda_g.shape)
 
 

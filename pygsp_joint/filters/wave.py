@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from pygsp_joint.filters.joint import JointFilter
 from pygsp_joint.filters.parameters import per_filter, require_laplacian
 from pygsp_joint.filters.responses import of_impulse
-from pygsp_joint.graph import TemporalGraph
+from pygsp_joint.graph import TemporalGraph, snapshot_of
 
 
 class Wave(JointFilter):
@@ -39,7 +39,7 @@ class Wave(JointFilter):
         self, J: TemporalGraph, alpha: ArrayLike = 1, *, damping: ArrayLike = 0, mass: ArrayLike = 0
     ) -> None:
         require_laplacian(J, "Wave")
-        if not J._representation.is_symmetric:
+        if not snapshot_of(J).representation.is_symmetric:
             raise ValueError('A wave grows without bound on a directed graph. Use "laplacian".')
         rows = per_filter(alpha=alpha, damping=damping, mass=mass)
         for speed, _, weight in rows:
@@ -54,6 +54,6 @@ class Wave(JointFilter):
 def _impulse(
     J: TemporalGraph, alpha: float, damping: float, mass: float, time: NDArray, lambda_g: NDArray
 ) -> NDArray:
-    stiffness = alpha**2 * lambda_g / J._representation.lmax + mass**2
+    stiffness = alpha**2 * lambda_g / snapshot_of(J).representation.lmax + mass**2
     theta = 2 * np.arcsin(np.sqrt(np.clip(stiffness / 4, 0, 1)))  # arccos is inexact near 1.
     return np.exp(-damping * time) * np.cos(time * theta)

@@ -7,10 +7,9 @@ import pygsp
 from numpy.typing import NDArray
 
 from pygsp_joint._checks import whole_number
-from pygsp_joint.filters.base import checked_graph
 from pygsp_joint.filters.joint import JointFilter
 from pygsp_joint.filters.responses import frequency, members, products
-from pygsp_joint.graph import TemporalGraph
+from pygsp_joint.graph import TemporalGraph, snapshot_of
 
 
 class Meyer(JointFilter):
@@ -29,7 +28,7 @@ class Meyer(JointFilter):
 
     def __init__(self, J: TemporalGraph, n_time: int = 3, n_graph: int = 3) -> None:
         counts = whole_number("n_time", n_time, 1), whole_number("n_graph", n_graph, 1)
-        if not checked_graph(J)._representation.is_symmetric:
+        if not snapshot_of(J).representation.is_symmetric:
             raise ValueError('Meyer wavelets need a real spectrum. Use representation="laplacian".')
         super().__init__(J, members(partial(_meyer, J, *counts), counts[0] * counts[1]))
 
@@ -63,7 +62,8 @@ class DynamicWavelets(JointFilter):
 def _meyer(
     J: TemporalGraph, n_time: int, n_graph: int, lambda_t: NDArray, lambda_g: NDArray
 ) -> NDArray:
-    low, high = J._representation.interval[0], J._representation.ends[1]
+    known = snapshot_of(J).representation
+    low, high = known.interval[0], known.ends[1]
     in_time = _octaves(abs(frequency(J, lambda_t)) / (J.fs / 2), n_time)
     on_graph = _octaves((lambda_g - low) / ((high - low) or 1), n_graph)
     table = in_time[:, None] * on_graph

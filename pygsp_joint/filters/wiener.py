@@ -1,21 +1,16 @@
 """The Wiener filter, and the paper's interference canceller."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from pygsp.filters import Filter
 
+from pygsp_joint._types import AxisResponse, Response, ResponseLike
+from pygsp_joint.engines.cycle import cycle_eigenvalues
 from pygsp_joint.filters.joint import JointFilter
-from pygsp_joint.filters.responses import (
-    PerGraph,
-    Response,
-    as_response,
-    evaluate,
-    of_graph,
-    of_time,
-)
-from pygsp_joint.graph import TemporalGraph
+from pygsp_joint.filters.responses import PerGraph, as_response, evaluate, of_graph, of_time
+from pygsp_joint.graph import Snapshot, TemporalGraph, snapshot_of
 
 _ROUNDING = 16 * np.finfo(float).eps
 
@@ -40,13 +35,12 @@ class Wiener(JointFilter):
     array([0.75])
     """
 
-    def __init__(self, J: TemporalGraph, signal_psd: Any, noise_psd: Any) -> None:
+    def __init__(self, J: TemporalGraph, signal_psd: ResponseLike, noise_psd: ResponseLike) -> None:
         given = {"signal_psd": signal_psd, "noise_psd": noise_psd}
         for name, psd in given.items():
             if isinstance(psd, int | float | np.integer | np.floating) and psd < 0:
                 raise ValueError(f"Expected {name} to be a power, at least 0, but got {psd}.")
-            comparable = isinstance(psd, JointFilter) and isinstance(J, TemporalGraph)
-            if comparable and psd.G._representation.signature != J._representation.signature:
+            if isinstance(psd, JointFilter) and _signature(psd.G) != _signature(J):
                 raise ValueError(
                     f"{name} is on another graph or representation. If it holds here too, move "
                     f"it with {name}(J)."
@@ -77,13 +71,17 @@ class InterferenceCanceller(Wiener):
     array([[0. , 1. , 0.2]])
     """
 
-    def __init__(self, J: TemporalGraph, g: Any, f: Any) -> None:
+    def __init__(self, J: TemporalGraph, g: Filter | AxisResponse, f: AxisResponse) -> None:
         super().__init__(J, as_response(g, "g", of_graph), as_response(f, "f", of_time))
 
 
-def _largest(spectra: list[Response], J: TemporalGraph) -> float:
-    lambda_g = J._representation.samples(17)
-    values = evaluate(spectra, J.lambda_t[None], lambda_g[:: 1 + len(lambda_g) // 64, None])
+def _signature(J: TemporalGraph) -> tuple[str, int]:
+    return snapshot_of(J).representation.signature
+
+
+def _largest(spectra: list[Response], now: Snapshot) -> float:
+    lambda_t, lambda_g = cycle_eigenvalues(now.time.n_times), now.representation.samples(17)
+    values = evaluate(spectra, lambda_t[None], lambda_g[:: 1 + len(lambda_g) // 64, None])
     return float(abs(values).sum(axis=0).max())
 
 

@@ -1,17 +1,16 @@
 """An order of the vertices in which consecutive chunks have small borders."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from pygsp_joint.engines.band import neighbourly_order
+from pygsp_joint._types import GraphLike
+from pygsp_joint.engines.tiled import neighbourly_order
 from pygsp_joint.graph.sources import as_graph
 from pygsp_joint.graph.temporal import TemporalGraph
 
 
-def vertex_order(G: Any) -> NDArray:
+def vertex_order(G: GraphLike) -> NDArray:
     """Return an order of the vertices that keeps neighbours close: reverse Cuthill-McKee.
 
     Store the graph as ``G.subgraph(order)`` and the signal as ``X[order]``. Chunks of vertices

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
@@ -11,15 +10,26 @@ from pygsp.graphs import Graph
 from scipy import fft, sparse
 
 from pygsp_joint._checks import fits_in_memory, one_of, whole_number
+from pygsp_joint._types import SignalLike
 from pygsp_joint.engines.cycle import cycle_eigenvalues, opposite
 from pygsp_joint.engines.pipeline import along_vertices
+from pygsp_joint.graph.basis import Basis
 from pygsp_joint.graph.representation import Representation, represent
 from pygsp_joint.graph.sources import quiet_graph
 from pygsp_joint.signals import flatten, unflatten
 
 
+def _until_edited(name: str) -> property:
+    """Keep an attribute that PyGSP fills on first use, but only while the graph is unchanged."""
+    return property(
+        lambda self: self._cache.get(name), lambda self, value: self._cache.update({name: value})
+    )
+
+
 class ProductGraph(Graph):
     """A graph times a directed cycle or path. Vertex ``t * N + n`` is ``n`` at time ``t``."""
+
+    _A, _d, _dw, _directed, _connected = map(_until_edited, ("A", "d", "dw", "directed", "joined"))
 
     def __init__(self, graph: Graph, n_times: int, representation: str, boundary: str) -> None:
         # Graph.__init__ is not called, because it builds W and L at once.
@@ -29,29 +39,15 @@ class ProductGraph(Graph):
         self.logger = logging.getLogger(Graph.__module__)
         self.plotting = {**graph.plotting, "vertex_size": 30, "edge_width": 1}
         self.signals: dict[str, NDArray] = {}
-        self._A = self._d = self._dw = self._directed = self._connected = None
         self._memory: tuple[object, dict[str, Any]] = (None, {})
 
     def __getstate__(self) -> dict[str, Any]:
-        state: dict[str, Any] = {
-            **self.__dict__,
-            "_memory": (None, {}),
-            "_A": None,
-            "_d": None,
-            "_dw": None,
-        }
-        state.pop("_adjacency", None)
-        return state
+        return {**self.__dict__, "_memory": (None, {})}
 
     @property
     def shape(self) -> tuple[int, int]:
         """``(N, T)``, the shape of a signal."""
         return self._graph.n_vertices, self._n_times
-
-    @property
-    def _cycle_length(self) -> int:
-        """A record with ends is filtered on a cycle twice its length."""
-        return self._n_times * (1 if self._boundary == "periodic" else 2)
 
     @property
     def _representation(self) -> Representation:
@@ -60,13 +56,16 @@ class ProductGraph(Graph):
     @property
     def _laplacian(self) -> Representation:
         """PyGSP's algorithms need a symmetric Laplacian, whatever the representation."""
-        chosen = self._representation
-        return chosen if chosen.is_laplacian else represent(self._graph, "combinatorial")
+        return self._representation.laplacian
+
+    def _fourier_basis(self, representation: Representation) -> Basis:
+        """Return the basis of the transforms, in which the choice of eigenvectors shows."""
+        return representation.basis
 
     @property
     def _cache(self) -> dict[str, Any]:
-        """What depends on the graph's Laplacian, which its owner may change."""
-        signature = self._representation.signature
+        """What depends on ``G.W`` and ``G.L``, which their owner may change."""
+        signature = self._representation.signature, represent(self._graph, "adjacency").signature
         if self._memory[0] != signature:
             self._memory = (signature, {})
         return self._memory[1]
@@ -93,9 +92,9 @@ class ProductGraph(Graph):
         matrix.eliminate_zeros()
         return matrix
 
-    @cached_property
+    @property
     def _adjacency(self) -> sparse.csr_matrix:
-        return self._kronecker_sum(self._delay.T, self._graph.W)
+        return self._cached("W", lambda: self._kronecker_sum(self._delay.T, self._graph.W))
 
     @property
     def n_edges(self) -> int:
@@ -157,8 +156,13 @@ class ProductGraph(Graph):
     # The spectrum of L
 
     @property
+    def _laplacian_basis(self) -> Basis:
+        return self._fourier_basis(self._laplacian)
+
+    @property
     def _time_eigenvalues(self) -> NDArray:
-        return cycle_eigenvalues(self._cycle_length).real[: self._n_times]
+        length = self._n_times * (1 if self._boundary == "periodic" else 2)
+        return cycle_eigenvalues(length).real[: self._n_times]
 
     @property
     def _modes(self) -> tuple[NDArray, NDArray]:
@@ -200,7 +204,7 @@ class ProductGraph(Graph):
             times, modes = np.divmod(self._modes[1][:count], self.shape[0])
             picks = np.arange(self._n_times) == times[:, None]
             in_time = self._transform_time(picks.astype(float), inverse=True).T
-            return (in_time[:, None] * self._laplacian.basis.vectors[:, modes]).reshape(self.N, -1)
+            return (in_time[:, None] * self._laplacian_basis.vectors[:, modes]).reshape(self.N, -1)
 
         return self._cached("U", build)
 
@@ -212,7 +216,7 @@ class ProductGraph(Graph):
             # cos(π k (2t + 1) / 2T) reaches ±1 unless T is a power of two.
             power_of_two = self._n_times.bit_count() == 1
             in_time *= np.sqrt(2) * (np.cos(np.pi / 2 / self._n_times) if power_of_two else 1)
-        return float(in_time * abs(self._laplacian.basis.vectors).max())
+        return float(in_time * abs(self._laplacian_basis.vectors).max())
 
     @property
     def lmax(self) -> float:
@@ -237,9 +241,9 @@ class ProductGraph(Graph):
             return (fft.idct if inverse else fft.dct)(values, axis=1, norm="ortho")
         return inverse_fft(values) if inverse else fft.fft(values, axis=1, norm="ortho")
 
-    def gft(self, s: ArrayLike) -> NDArray:
+    def gft(self, s: SignalLike) -> NDArray:
         """Return the transform in the eigenbasis of :attr:`L`, flat and in the order of ``e``."""
-        modes = along_vertices(self._laplacian.basis.inverse, unflatten(self._flat(s), self.shape))
+        modes = along_vertices(self._laplacian_basis.inverse, unflatten(self._flat(s), self.shape))
         return flatten(self._transform_time(modes))[self._modes[1][: len(self.e)]]
 
     def igft(self, s_hat: ArrayLike) -> NDArray:
@@ -248,7 +252,7 @@ class ProductGraph(Graph):
         spectrum = np.empty(ordered.shape, np.result_type(ordered, float))
         spectrum[self._modes[1]] = ordered
         modes = self._transform_time(unflatten(spectrum, self.shape), inverse=True)
-        return flatten(along_vertices(self._laplacian.basis.vectors, modes))
+        return flatten(along_vertices(self._laplacian_basis.vectors, modes))
 
     # Signals
 
@@ -261,15 +265,15 @@ class ProductGraph(Graph):
             )
         return flat
 
-    def _flat(self, signal: Any) -> NDArray:
+    def _flat(self, signal: SignalLike) -> NDArray:
         """Return any signal in PyGSP's layout."""
         raise NotImplementedError
 
-    def dirichlet_energy(self, x: ArrayLike) -> Any:
+    def dirichlet_energy(self, x: SignalLike) -> float | NDArray:
         """Return ``x.T @ L @ x``."""
         return super().dirichlet_energy(self._flat(x))
 
-    def grad(self, x: ArrayLike) -> NDArray:
+    def grad(self, x: SignalLike) -> NDArray:
         """Return the difference along each edge of the joint graph."""
         return super().grad(self._flat(x))
 

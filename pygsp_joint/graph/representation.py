@@ -1,9 +1,7 @@
 """The matrix that stands for a graph, with everything that is computed once from it."""
 
 import weakref
-import zlib
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,70 +10,141 @@ from scipy import linalg, sparse
 
 from pygsp_joint._checks import fits_in_memory
 from pygsp_joint.approximation import interval as intervals
-from pygsp_joint.engines.band import Band, Interval, arrange
+from pygsp_joint.engines.tiled import Interval, TiledMatrix, arrange
+from pygsp_joint.graph.basis import (
+    Basis,
+    basis_held_by,
+    exact_zeros,
+    general_basis,
+    symmetric_basis,
+)
+from pygsp_joint.graph.edits import Imprint, checksum, notes_on
+from pygsp_joint.graph.sources import is_nearly_symmetric
 
 REPRESENTATIONS = ("laplacian", "normalized", "adjacency", "directed")
 
+_LAPLACIANS = ("combinatorial", "normalized")
 _SMALL = 500  # Up to this size, all eigenvalues cost about as much as an estimate of the ends.
-_WORST_CONDITION = 1e6
-
-_SHARED: weakref.WeakKeyDictionary[Graph, dict[str, "Representation"]] = weakref.WeakKeyDictionary()
-
-
-class Basis(NamedTuple):
-    """The matrix is ``vectors @ diag(values) @ inverse``."""
-
-    values: NDArray
-    vectors: NDArray
-    inverse: NDArray
+_ROUNDING_IN_SINGLE = 1e-5
+_ROUNDING = 1e-13  # Of a sum over one row, relative to the matrix's largest entry.
 
 
 def represent(graph: Graph, name: str) -> "Representation":
-    """Return the graph's representation as it is now, shared by all that use this graph."""
-    known = _SHARED.setdefault(graph, {})
-    source = graph.L if name == "laplacian" else graph.W
-    if name not in known or known[name].source is not source:
-        known[name] = Representation(graph, name)
-    return known[name]
+    """Return the graph's matrix as it is now. Each call compares it with what was seen last."""
+    notes, source = notes_on(graph), graph.L if name == "laplacian" else graph.W
+    kind = graph.lap_type if name == "laplacian" else name
+    imprint, known = notes.get(name, (None, None))
+    if known is None or known.kind != kind or not imprint.matches(source):
+        known = _read(graph, name, kind)
+        notes[name] = Imprint(source), known
+    return known
+
+
+def _read(graph: Graph, name: str, kind: str) -> "Representation":
+    given = graph.L if name == "laplacian" else graph.W
+    if np.shape(given) != (graph.N, graph.N) or np.iscomplexobj(given):
+        raise ValueError(
+            f"Expected G.L and G.W to be real matrices of shape {(graph.N, graph.N)}, but got "
+            f"shape {np.shape(given)} and type {given.dtype}. Build another graph instead."
+        )
+    source = sparse.csr_array(given, dtype=float, copy=True)
+    source.sum_duplicates()
+    if name == "laplacian":
+        matrix = source
+    else:
+        matrix = _build(_symmetrised(source) if is_nearly_symmetric(given) else source, kind)
+    if name == "laplacian" and graph.W.dtype == np.float32:
+        # An unedited Laplacian in single precision is rebuilt, or its eigenvalue 0 would be 1e-7.
+        rebuilt = _build(sparse.csr_array(graph.W, dtype=float), kind)
+        if abs(rebuilt - source).max() <= _ROUNDING_IN_SINGLE * abs(source).max():
+            matrix = rebuilt
+    if not np.isfinite(matrix.data).all():
+        raise ValueError(
+            f"The graph's {kind} matrix is not finite: an entry is NaN or infinite, or a vertex "
+            'has a negative degree. Use positive weights, or representation="adjacency".'
+        )
+    return Representation(kind, matrix, source, graph, is_own_laplacian=name == "laplacian")
 
 
 def undirected_weights(graph: Graph) -> sparse.csr_array:
     """Return the weights that PyGSP's Laplacians see: the mean of both directions."""
-    weights = sparse.csr_array(graph.W, dtype=float)
-    return sparse.csr_array((weights + weights.T) / 2)
+    return _symmetrised(sparse.csr_array(graph.W, dtype=float))
 
 
 class Representation:
-    """One of a graph's matrices. ``name`` is a representation, or ``"combinatorial"``."""
+    """One of a graph's matrices as it once was. It never changes: an edit gives another.
 
-    def __init__(self, graph: Graph, name: str) -> None:
-        self._graph = weakref.ref(graph)
-        self.source = graph.L if name == "laplacian" else graph.W
-        self.kind = graph.lap_type if name == "laplacian" else name
-        self.is_laplacian = self.kind in ("combinatorial", "normalized")
-        self.is_symmetric = self.is_laplacian or not graph.is_directed()
-        self._is_semidefinite = (
-            self.is_symmetric and self.kind != "adjacency" and not (graph.W.data < 0).any()
-        )
-        # A Laplacian kept in single precision is rebuilt, or its eigenvalue 0 would be 1e-7.
-        as_given = name == "laplacian" and graph.W.dtype != np.float32
-        self.matrix = sparse.csr_array(
-            graph.L if as_given else _build(graph, self.kind), dtype=float, copy=True
-        )
+    ``kind`` is ``"combinatorial"``, ``"normalized"``, ``"adjacency"`` or ``"directed"``. It says
+    how the matrix was made. ``G.L`` may have been edited since, so all else is read off its
+    entries. ``source`` is a copy of ``G.L`` or ``G.W``.
+    """
+
+    def __init__(
+        self,
+        kind: str,
+        matrix: sparse.csr_array,
+        source: sparse.csr_array,
+        graph: Graph | None,
+        is_own_laplacian: bool,
+    ) -> None:
+        self.kind, self.matrix, self._source = kind, sparse.csr_array(matrix), source
         self.matrix.sum_duplicates()
-        if not np.isfinite(self.matrix.data).all():
-            raise ValueError(
-                f"The graph's {self.kind} matrix is not finite: a vertex has a negative degree. "
-                'Use positive weights, or representation="adjacency".'
-            )
-        self.signature = (self.kind, _checksum(self.source))
-        self._bands: dict[tuple[Interval, bool], Band] = {}
+        self._is_own_laplacian = is_own_laplacian
+        # PyGSP's basis is of G.L alone. It is checked against the matrix before any use.
+        self._graph = weakref.ref(graph) if is_own_laplacian and graph is not None else None
+        self._degrees = None
+        if kind == "normalized" and graph is not None:
+            self._degrees = abs(undirected_weights(graph)).sum(axis=1)
+        self._tiled: dict[tuple[Interval, bool], TiledMatrix] = {}
+
+    @cached_property
+    def signature(self) -> tuple[str, int]:
+        """Equal for equal matrices in any process: it sums up the source, which no one rounds."""
+        return self.kind, checksum(self._source)
+
+    @cached_property
+    def _largest_entry(self) -> float:
+        return float(abs(self.matrix.data).max(initial=0))
+
+    @cached_property
+    def is_symmetric(self) -> bool:
+        """Whether the matrix is symmetric to rounding."""
+        if self.kind in _LAPLACIANS and not self._is_own_laplacian:
+            return True
+        difference = (self.matrix - self.matrix.T).data
+        return bool(abs(difference).max(initial=0) <= _ROUNDING * self._largest_entry)
+
+    @property
+    def laplacian(self) -> "Representation":
+        """The symmetric Laplacian that stands in where the matrix is not one."""
+        return self if self.kind in _LAPLACIANS and self.is_symmetric else self._stand_in
+
+    @cached_property
+    def _stand_in(self) -> "Representation":
+        if self._is_own_laplacian:
+            return Representation(self.kind, _symmetrised(self.matrix), self._source, None, False)
+        matrix = _build(self._source, "combinatorial")
+        return Representation("combinatorial", matrix, self._source, None, False)
+
+    @cached_property
+    def lower_bound(self) -> float:
+        """No eigenvalue's real part is below this. It is 0 for a Laplacian as PyGSP builds it.
+
+        Gershgorin's discs hold under any positive scaling of the vertices. They touch the least
+        eigenvalue when the scaling is its eigenvector, also after ``G.L`` is scaled and shifted.
+        """
+        scalings = [np.ones(self.matrix.shape[0])]
+        if self._degrees is not None:
+            scalings.append(np.sqrt(np.where(self._degrees > 0, self._degrees, 1)))
+        centres, moduli = self.matrix.diagonal(), abs(self.matrix)
+        bound = max((centres + abs(centres) - moduli @ v / v).min() for v in scalings)
+        return 0.0 if abs(bound) <= _ROUNDING * self._largest_entry else float(bound)
 
     @cached_property
     def _few_eigenvalues(self) -> NDArray:
         if self.matrix.shape[0] > _SMALL:
             return np.empty(0)
-        return _exact_zeros(linalg.eigvalsh(self.matrix.toarray()))
+        return exact_zeros(linalg.eigvalsh(self.matrix.toarray()))
 
     @cached_property
     def ends(self) -> Interval:
@@ -99,7 +168,8 @@ class Representation:
         low, high = self.ends
         if not len(self._few_eigenvalues):
             low, high = intervals.widened(self.matrix, self.ends)
-        if self._is_semidefinite:
+        # Responses such as a root are not defined below 0, where rounding or the margin may reach.
+        if self.kind != "adjacency" and self.lower_bound == 0:
             low = 0.0
         return (low, high) if high - low > 1e-9 * abs(high) else (low, low + (abs(low) or 1.0))
 
@@ -109,34 +179,30 @@ class Representation:
             return self.basis.values
         return np.concatenate([np.linspace(*self.interval, count), self._few_eigenvalues])
 
-    def band(self, interval: Interval, transposed: bool = False) -> Band:
+    def tiled(self, interval: Interval, transposed: bool = False) -> TiledMatrix:
         """Return the matrix, or its transpose, as the engines want it."""
         key = (interval, transposed and not self.is_symmetric)
-        if key not in self._bands:
-            self._bands[key] = arrange(self.matrix.T.tocsr() if key[1] else self.matrix, interval)
-        return self._bands[key]
+        if key not in self._tiled:
+            self._tiled[key] = arrange(self.matrix.T.tocsr() if key[1] else self.matrix, interval)
+        return self._tiled[key]
 
     @property
     def has_basis(self) -> bool:
-        """Whether the eigenvectors are at hand."""
-        return "basis" in vars(self) or self._given_basis() is not None
+        """Whether :attr:`basis` costs no eigendecomposition."""
+        return "basis" in vars(self) or self._borrowed() is not None
 
-    def _given_basis(self) -> Basis | None:
-        size = self.matrix.shape[0]
-        graph = self._graph()
-        # The graph's own basis fixes the signs that its user sees, but it may be partial.
-        if graph is not None and graph.L is self.source and graph.W.dtype != np.float32:
-            cached = graph._U
-            if cached is not None and cached.shape == (size, size) and cached.dtype == float:
-                return Basis(_exact_zeros(graph._e), cached, cached.T)
-        return None
+    def _borrowed(self) -> Basis | None:
+        graph = None if self._graph is None else self._graph()
+        return None if graph is None else basis_held_by(graph, self.matrix)
 
     @cached_property
     def basis(self) -> Basis:
-        """All eigenvalues and eigenvectors."""
-        size, given = self.matrix.shape[0], self._given_basis()
-        if given is not None:
-            return given
+        """All eigenvalues, and some choice of eigenvectors. Only the JFT depends on which."""
+        borrowed = self._borrowed()
+        if borrowed is not None:
+            vectors = borrowed.vectors.copy()  # The user may edit G.U.
+            return Basis(borrowed.values, vectors, vectors.T)
+        size = self.matrix.shape[0]
         fits_in_memory(
             f"The eigendecomposition of a graph of {size:,} vertices",
             size**2 * (24 if self.is_symmetric else 80),
@@ -144,26 +210,16 @@ class Representation:
             if self.is_symmetric
             else "Use PolynomialFilter.from_monomial, or a symmetric representation.",
         )
-        if not self.is_symmetric:
-            return _diagonalise(self.matrix.toarray())
-        # The very call that PyGSP makes, so that a later G.U has the same signs.
-        values, vectors = linalg.eigh(self.matrix.toarray(order="F"), overwrite_a=True)
-        return Basis(_exact_zeros(values), vectors, vectors.T)
+        return (symmetric_basis if self.is_symmetric else general_basis)(self.matrix)
 
 
-def _checksum(source: sparse.spmatrix) -> int:
-    """Sum up what the graph stores, since what is derived may round otherwise elsewhere."""
-    matrix = sparse.csr_array(source, dtype=float, copy=True)
-    matrix.sum_duplicates()
-    total = zlib.crc32(matrix.data)
-    for part in (matrix.indices, matrix.indptr):
-        total = zlib.crc32(part.astype(np.int64), total)
-    return total
+def _symmetrised(matrix: sparse.csr_array) -> sparse.csr_array:
+    return sparse.csr_array((matrix + matrix.T) / 2)
 
 
-def _build(graph: Graph, kind: str) -> sparse.csr_array:
-    symmetrised = kind in ("combinatorial", "normalized")
-    weights = undirected_weights(graph) if symmetrised else sparse.csr_array(graph.W, dtype=float)
+def _build(weights: sparse.csr_array, kind: str) -> sparse.csr_array:
+    if kind in _LAPLACIANS:
+        weights = _symmetrised(weights)
     if kind == "adjacency":
         return weights
     degrees = weights.sum(axis=1)
@@ -173,35 +229,3 @@ def _build(graph: Graph, kind: str) -> sparse.csr_array:
     with np.errstate(invalid="ignore"):
         scale = sparse.diags_array(np.where(degrees == 0, 1, degrees) ** -0.5)
     return scale @ laplacian @ scale
-
-
-def _exact_zeros(values: NDArray) -> NDArray:
-    """Round to 0 what only rounding keeps from it: responses often jump or branch there."""
-    noise = 16 * np.sqrt(len(values)) * np.finfo(float).eps * abs(values).max()
-    values = np.where(abs(values) <= noise, 0, values)
-    values.flags.writeable = False
-    return values
-
-
-def _diagonalise(matrix: NDArray) -> Basis:
-    values, vectors = np.linalg.eig(matrix)
-    order = np.lexsort((values.imag, values.real))
-    values, vectors = values[order], vectors[:, order]
-    # With its first sizeable entry positive, an eigenvector of a cycle is a column of the DFT.
-    sizeable = abs(vectors) > 1e-3 * abs(vectors).max(axis=0)
-    first = vectors[sizeable.argmax(axis=0), np.arange(len(values))]
-    vectors = vectors * (abs(first) / first)
-    try:
-        inverse = np.linalg.inv(vectors)
-        with np.errstate(over="ignore", invalid="ignore"):
-            condition = np.linalg.norm(inverse, axis=1).max()
-    except np.linalg.LinAlgError:
-        condition = np.inf
-    if not condition <= _WORST_CONDITION:
-        raise ValueError(
-            "This directed graph's matrix cannot be diagonalised reliably (its eigenvalues have "
-            f"a condition number of {condition:.0e}), so it has no Fourier basis. Use "
-            "PolynomialFilter.from_monomial, which needs only sparse products, or "
-            'representation="laplacian", which symmetrises the graph.'
-        )
-    return Basis(_exact_zeros(values), vectors, inverse)

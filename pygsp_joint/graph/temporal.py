@@ -1,19 +1,21 @@
 """``TemporalGraph``: the domain of signals that live on a graph and change in time."""
 
 from collections.abc import Hashable, Iterable
-from typing import Any, Self
+from typing import Any, Self, overload
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from pygsp.graphs import Graph
 from scipy import fft, sparse
 
 from pygsp_joint import signals
 from pygsp_joint._checks import one_of, positive_number, whole_number
+from pygsp_joint._types import GraphLike, Labelled, LabelledT, SignalLike
 from pygsp_joint.engines.cycle import BOUNDARIES, cycle_eigenvalues
 from pygsp_joint.engines.pipeline import along_vertices
 from pygsp_joint.graph.product import ProductGraph, inverse_fft
 from pygsp_joint.graph.representation import REPRESENTATIONS, undirected_weights
+from pygsp_joint.graph.snapshot import Snapshot, TimeAxis
 from pygsp_joint.graph.sources import as_graph
 from pygsp_joint.graph.variation import squared_variation
 
@@ -55,7 +57,7 @@ class TemporalGraph(ProductGraph):
 
     def __init__(
         self,
-        G: Any,
+        G: GraphLike,
         n_times: int,
         fs: float = 1.0,
         representation: str = "laplacian",
@@ -75,8 +77,8 @@ class TemporalGraph(ProductGraph):
     @classmethod
     def from_data(
         cls,
-        G: Any,
-        data: Any,
+        G: GraphLike,
+        data: Labelled,
         *,
         unit: str = "day",
         representation: str = "laplacian",
@@ -166,7 +168,11 @@ class TemporalGraph(ProductGraph):
 
         return self._cached("joint_laplacian", build)
 
-    def jft(self, X: Any) -> Any:
+    @overload
+    def jft(self, X: LabelledT) -> LabelledT: ...
+    @overload
+    def jft(self, X: ArrayLike) -> NDArray: ...
+    def jft(self, X: SignalLike) -> SignalLike:
         """Return the joint Fourier transform: graph modes by time frequencies, in FFT order.
 
         Examples
@@ -176,20 +182,31 @@ class TemporalGraph(ProductGraph):
         array([[2., 0.],
                [0., 0.]])
         """
-        signal = self._read(X)
-        modes = along_vertices(self._representation.basis.inverse, signal.values)
+        now = snapshot_of(self)
+        signal = now.read(X)
+        modes = along_vertices(self._fourier_basis(now.representation).inverse, signal.values)
         spectrum = fft.fft(modes, axis=1, norm="ortho")
         return signal.spectrum(spectrum.astype(np.result_type(signal.values, 1j), copy=False))
 
-    def ijft(self, Y: Any) -> Any:
+    @overload
+    def ijft(self, Y: LabelledT) -> LabelledT: ...
+    @overload
+    def ijft(self, Y: ArrayLike) -> NDArray: ...
+    def ijft(self, Y: SignalLike) -> SignalLike:
         """Invert :meth:`jft`. A conjugate-symmetric spectrum of a real basis gives real values."""
-        spectrum = self._read(Y, spectral=True)
-        values = along_vertices(self._representation.basis.vectors, inverse_fft(spectrum.values))
+        now = snapshot_of(self)
+        spectrum = now.read(Y, spectral=True)
+        vectors = self._fourier_basis(now.representation).vectors
+        values = along_vertices(vectors, inverse_fft(spectrum.values))
         precision = spectrum.values.real.dtype
         dtype = precision if np.isrealobj(values) else np.result_type(precision, 1j)
         return spectrum.like(values.astype(dtype, copy=False))
 
-    def local_variation(self, X: Any) -> Any:
+    @overload
+    def local_variation(self, X: LabelledT) -> LabelledT: ...
+    @overload
+    def local_variation(self, X: ArrayLike) -> NDArray: ...
+    def local_variation(self, X: SignalLike) -> SignalLike:
         """Return the norm of the gradient at each vertex and time.
 
         That is the root of the sum of squared differences to the graph neighbours, each times
@@ -202,10 +219,10 @@ class TemporalGraph(ProductGraph):
         array([[0.  , 5.  ],
                [0.  , 8.06]])
         """
-        signal = self._read(X)
+        signal = snapshot_of(self).read(X)
         return signal.like(np.sqrt(self._squared_variation(signal.values)))
 
-    def dirichlet_form(self, X: Any, p: float = 2) -> Any:
+    def dirichlet_form(self, X: SignalLike, p: float = 2) -> np.floating | NDArray:
         """Return ``S_p``, the sum of ``local_variation(X) ** p / p``, for each signal.
 
         Examples
@@ -216,7 +233,7 @@ class TemporalGraph(ProductGraph):
         (74.0, 74.0)
         """
         p = positive_number("p", p)
-        values = self._read(X).values
+        values = snapshot_of(self).read(X).values
         squares = self._squared_variation(values)
         return ((squares ** (p / 2)).sum(axis=(0, 1), dtype=float) / p).astype(squares.dtype)
 
@@ -226,16 +243,39 @@ class TemporalGraph(ProductGraph):
             raise ValueError("The variation is a norm only if no edge weight is negative.")
         return squared_variation(weights, values, self.boundary)
 
-    def set_signal(self, signal: Any, name: str) -> None:
+    def set_signal(self, signal: SignalLike, name: str) -> None:
         """Attach a signal to the joint graph, in the flat layout."""
         super().set_signal(self._flat(signal, missing=True), name)
-
-    def _read(self, X: Any, **options: bool) -> signals.Signal:
-        domain = signals.Domain(self.shape, self.labels, self.fs, self._step)
-        return signals.read(X, domain, **options)
 
     def _flat(self, signal: Any, missing: bool = False) -> NDArray:
         if missing and not signals.is_labelled(signal) and np.shape(signal)[:1] == (self.N,):
             return np.asanyarray(signal)  # PyGSP attaches values of any type.
-        values = self._read(signal, missing=missing).values
+        values = snapshot_of(self).read(signal, missing=missing).values
         return signals.flatten(values)
+
+
+def checked_graph(J: object) -> TemporalGraph:
+    """Return the graph, if it has a time axis."""
+    if not isinstance(J, TemporalGraph):
+        raise TypeError(
+            f"Expected a TemporalGraph, but got a {type(J).__name__}. Build one with "
+            "TemporalGraph(G, n_times)."
+        )
+    return J
+
+
+def snapshot_of(J: TemporalGraph) -> Snapshot:
+    """Return the graph as it is now. This reads its whole matrix, so a call does it once."""
+    time = time_axis_of(J)
+    return Snapshot(J._representation, time, J.labels, J.graph._lmax)
+
+
+def time_axis_of(J: TemporalGraph) -> TimeAxis:
+    """Return the time axis alone, which never changes."""
+    J = checked_graph(J)
+    return TimeAxis(J.n_times, J.fs, J.boundary, J._step, J._unit)
+
+
+def are_joint_eigenvalues(J: TemporalGraph, values: ArrayLike) -> bool:
+    """Tell whether these are ``J.e``, without computing that if nobody has."""
+    return J._e is not None and np.array_equal(values, J._e)

@@ -1,20 +1,25 @@
 """Pictures over time frequency and graph frequency."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pygsp_joint._types import SignalLike
 from pygsp_joint.engines.cycle import cycle_eigenvalues
-from pygsp_joint.filters.base import checked_graph
-from pygsp_joint.filters.joint import JointFilter
-from pygsp_joint.graph import TemporalGraph
+from pygsp_joint.engines.pipeline import along_vertices
+from pygsp_joint.graph import Snapshot, TemporalGraph, snapshot_of
 from pygsp_joint.plotting.panels import panels
+
+if TYPE_CHECKING:
+    from pygsp_joint.filters.joint import JointFilter
 
 _DECIBELS_SHOWN = 80
 
 
-def plot_spectrum(J: TemporalGraph, X: Any, *, db: bool = False, ax: Any = None) -> tuple[Any, Any]:
+def plot_spectrum(
+    J: TemporalGraph, X: SignalLike, *, db: bool = False, ax: Any = None
+) -> tuple[Any, Any]:
     """Draw ``abs(J.jft(X))``. Several signals, and equal eigenvalues, give their root mean square.
 
     Examples
@@ -23,17 +28,19 @@ def plot_spectrum(J: TemporalGraph, X: Any, *, db: bool = False, ax: Any = None)
     >>> X = pj.stationary_signal(J, lambda lt, lg: 1 / (0.1 + abs(lt) ** 2 + lg), seed=0)
     >>> figure, ax = pj.plotting.plot_spectrum(J, X, db=True)
     """
-    spectrum = J.jft(checked_graph(J)._read(X).values)
+    now = snapshot_of(J)
+    modes = along_vertices(now.representation.basis.inverse, now.read(X).values)
+    spectrum = np.fft.fft(modes, axis=1, norm="ortho")
     power = (abs(spectrum) ** 2).reshape(*J.shape, -1).mean(axis=2)
-    heights, order = _ordinate(J, J.lambda_g)
+    heights, order = _ordinate(now, now.representation.basis.values)
     starts = np.flatnonzero(np.diff(heights, prepend=-np.inf) > 1e-9 * abs(heights).max())
     power = np.add.reduceat(power[order], starts) / np.diff([*starts, len(heights)])[:, None]
     figure, axes, ax = panels(ax, 1)
-    _draw(J, axes, heights[starts], np.sqrt(power)[None], "|JFT|", db)
+    _draw(now, axes, heights[starts], np.sqrt(power)[None], "|JFT|", db)
     return figure, ax
 
 
-def plot_response(f: JointFilter, *, db: bool = False, ax: Any = None) -> tuple[Any, Any]:
+def plot_response(f: "JointFilter", *, db: bool = False, ax: Any = None) -> tuple[Any, Any]:
     """Draw the modulus of a filter's response, with one panel for each filter of a bank.
 
     Examples
@@ -41,19 +48,20 @@ def plot_response(f: JointFilter, *, db: bool = False, ax: Any = None) -> tuple[
     >>> J = pj.TemporalGraph(pygsp.graphs.Ring(20), 64)
     >>> figure, axes = pj.plotting.plot_response(pj.filters.Meyer(J, 2, 2))
     """
-    heights, values = _sampled(f, f.G)
+    now = snapshot_of(f.G)
+    heights, values = _sampled(f, now)
     figure, axes, ax = panels(ax, len(f))
     if f._is_power:  # Decibels of a power are those of its root.
-        _draw(f.G, axes, heights, abs(values) ** (0.5 if db else 1), "power density", db)
+        _draw(now, axes, heights, abs(values) ** (0.5 if db else 1), "power density", db)
     else:
-        _draw(f.G, axes, heights, abs(values), "gain |h|", db)
+        _draw(now, axes, heights, abs(values), "gain |h|", db)
     for index, panel in enumerate(axes if len(f) > 1 else []):
         panel.set_title(f"filter {index}")
     return figure, ax
 
 
 def plot_fit(
-    p: JointFilter, target: JointFilter, *, db: bool = False, ax: Any = None
+    p: "JointFilter", target: "JointFilter", *, db: bool = False, ax: Any = None
 ) -> tuple[Any, Any]:
     """Draw a target, the polynomial ``p`` that was fitted to it, and the error, on three axes.
 
@@ -64,30 +72,31 @@ def plot_fit(
     """
     if len(p) != 1 or len(target) != 1:
         raise ValueError("Expected one fit and one target. Index a bank: plot_fit(p[0], f[0]).")
-    (heights, fitted), (_, wanted) = _sampled(p, p.G), _sampled(target, p.G)
+    now = snapshot_of(p.G)
+    (heights, fitted), (_, wanted) = _sampled(p, now), _sampled(target, now)
     figure, axes, ax = panels(ax, 3, (3.9, 3.2))
-    _draw(p.G, axes[:2], heights, abs(np.concatenate([wanted, fitted])), "gain |h|", db)
-    _draw(p.G, axes[2:], heights, abs(fitted - wanted), "|fit − target|", db, "magma")
+    _draw(now, axes[:2], heights, abs(np.concatenate([wanted, fitted])), "gain |h|", db)
+    _draw(now, axes[2:], heights, abs(fitted - wanted), "|fit − target|", db, "magma")
     for panel, title in zip(axes, ("target", "fit", "error"), strict=True):
         panel.set_title(title)
     return figure, ax
 
 
-def _ordinate(J: TemporalGraph, lambda_g: NDArray) -> tuple[NDArray, NDArray]:
-    heights = lambda_g if J._representation.is_symmetric else abs(lambda_g)
+def _ordinate(now: Snapshot, lambda_g: NDArray) -> tuple[NDArray, NDArray]:
+    heights = lambda_g if now.representation.is_symmetric else abs(lambda_g)
     order = np.argsort(heights, kind="stable")
     return heights[order], order
 
 
-def _sampled(f: JointFilter, J: TemporalGraph) -> tuple[NDArray, NDArray]:
-    known = J._representation
-    lambda_g = np.linspace(*known.interval, 200) if known.is_symmetric else J.lambda_g
-    heights, order = _ordinate(J, lambda_g)
-    return heights, f.evaluate(cycle_eigenvalues(J.n_times)[None], lambda_g[order, None])
+def _sampled(f: "JointFilter", now: Snapshot) -> tuple[NDArray, NDArray]:
+    known = now.representation
+    lambda_g = np.linspace(*known.interval, 200) if known.is_symmetric else known.basis.values
+    heights, order = _ordinate(now, lambda_g)
+    return heights, f.evaluate(cycle_eigenvalues(now.time.n_times)[None], lambda_g[order, None])
 
 
 def _draw(
-    J: TemporalGraph,
+    now: Snapshot,
     axes: list[Any],
     heights: NDArray,
     moduli: NDArray,
@@ -101,13 +110,14 @@ def _draw(
     if db:
         moduli = 20 * np.log10(np.maximum(moduli, top * 10 ** (-_DECIBELS_SHOWN / 20)))
         limits, label = (min(moduli.min(), moduli.max() - 1), moduli.max()), f"{label} (dB)"
-    across = (np.arange(J.n_times + 1) - J.n_times // 2 - 0.5) * J.fs / J.n_times
+    time = now.time
+    across = (np.arange(time.n_times + 1) - time.n_times // 2 - 0.5) * time.fs / time.n_times
     last = heights[-1] if heights[-1] > heights[0] else heights[0] + 1
     upwards = np.r_[heights[0], (heights[1:] + heights[:-1]) / 2, last]
     for panel, values in zip(axes, np.fft.fftshift(moduli, axes=-1), strict=True):
         mesh = panel.pcolormesh(across, upwards, values, cmap=colours, rasterized=True)
         mesh.set_clim(*limits)
-        panel.set_xlabel(f"time frequency (cycles per {J._unit})")
-        symbol = r"\lambda_G" if J._representation.is_symmetric else r"|\lambda_G|"
+        panel.set_xlabel(f"time frequency (cycles per {time.unit})")
+        symbol = r"\lambda_G" if now.representation.is_symmetric else r"|\lambda_G|"
         panel.set_ylabel(f"graph frequency ${symbol}$")
     axes[0].figure.colorbar(mesh, ax=axes, label=label)

@@ -9,8 +9,8 @@ from scipy import sparse
 
 from pygsp_joint._checks import positive_number, whole_number
 from pygsp_joint._extras import require
-from pygsp_joint.filters.base import checked_graph
-from pygsp_joint.graph import TemporalGraph
+from pygsp_joint._types import SignalLike
+from pygsp_joint.graph import TemporalGraph, checked_graph, snapshot_of
 from pygsp_joint.graph.representation import undirected_weights
 from pygsp_joint.plotting.panels import panels
 
@@ -19,7 +19,7 @@ _MOST_EDGES = 20_000
 
 def plot_snapshots(
     J: TemporalGraph,
-    X: Any,
+    X: SignalLike,
     times: Sequence[int] | None = None,
     *,
     label: str = "value",
@@ -51,7 +51,7 @@ def plot_snapshots(
 
 
 def animate(
-    J: TemporalGraph, X: Any, *, fps: float = 10, label: str = "value", ax: Any = None
+    J: TemporalGraph, X: SignalLike, *, fps: float = 10, label: str = "value", ax: Any = None
 ) -> Any:
     """Return a Matplotlib animation of a signal on the graph, with one colour scale.
 
@@ -117,8 +117,8 @@ def plot_joint_graph(J: TemporalGraph, *, n_layers: int = 4, ax: Any = None) -> 
     return figure, ax
 
 
-def _frames(J: TemporalGraph, X: Any) -> tuple[NDArray, list[str]]:
-    signal = checked_graph(J)._read(X, missing=True)
+def _frames(J: TemporalGraph, X: SignalLike) -> tuple[NDArray, list[str]]:
+    signal = snapshot_of(J).read(X, missing=True)
     if signal.values.ndim > 2 or np.iscomplexobj(signal.values):
         raise ValueError("Expected one real signal. Pick one, or take its abs or its real part.")
     if signal.labelling is None:

@@ -116,7 +116,7 @@ class PolynomialBands(Bands):
     """Bumps on Chebyshev nodes: polynomials that are nowhere negative, run by the fast filter."""
 
     def __init__(self, known: Representation) -> None:
-        self._band, self._smooth_first = known.band(known.interval), known.kind != "adjacency"
+        self._tiled, self._smooth_first = known.tiled(known.interval), known.kind != "adjacency"
         self._damping = damping(_N_BANDS)
         self.nodes = from_unit(gauss_nodes(_N_BANDS), known.interval)[::-1]
         size = known.matrix.shape[0]
@@ -132,12 +132,12 @@ class PolynomialBands(Bands):
         def measure(first: int) -> None:
             # T_2k = 2 T_k T_k - T_0 and T_(2k+1) = 2 T_k T_(k+1) - T_1: two moments a product.
             found = moments[:, first : first + 16]
-            previous = np.ascontiguousarray(columns[self._band.vertices, first : first + 16])
-            current = self._band.matrix @ previous / 2
+            previous = np.ascontiguousarray(columns[self._tiled.vertices, first : first + 16])
+            current = self._tiled.matrix @ previous / 2
             for order in range(0, _N_BANDS, 2):
                 found[order] = np.einsum("nc,nc->c", previous, previous)
                 found[order + 1] = np.einsum("nc,nc->c", previous, current)
-                previous, current = current, self._band.matrix @ current - previous
+                previous, current = current, self._tiled.matrix @ current - previous
             found[2::2], found[3::2] = 2 * found[2::2] - found[0], 2 * found[3::2] - found[1]
 
         with Team() as team:
@@ -170,7 +170,7 @@ class PolynomialBands(Bands):
             spectra = np.ascontiguousarray(cosine(records))
             with Team() as team:
                 columns = spectra.reshape(len(spectra), 1, -1)
-                apply_series(self._band, gains, columns, False, "auto", team)
+                apply_series(self._tiled, gains, columns, False, "auto", team)
             return _from_cosine(spectra)
 
         return apply

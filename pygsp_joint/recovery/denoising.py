@@ -1,15 +1,27 @@
 """``denoise``: the Wiener filter of the readings' own spectrum."""
 
-from typing import Any
+from typing import overload
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from pygsp_joint._checks import positive_number
+from pygsp_joint._types import GraphLike, LabelledT, SignalLike
 from pygsp_joint.recovery.learning import learn
 from pygsp_joint.recovery.records import Records
 
 
-def denoise(J: Any, X: Any, noise: float | None = None, *, progress: bool = False) -> Any:
+@overload
+def denoise(
+    J: GraphLike, X: LabelledT, noise: float | None = ..., *, progress: bool = ...
+) -> LabelledT: ...
+@overload
+def denoise(
+    J: GraphLike, X: ArrayLike, noise: float | None = ..., *, progress: bool = ...
+) -> NDArray: ...
+def denoise(
+    J: GraphLike, X: SignalLike, noise: float | None = None, *, progress: bool = False
+) -> SignalLike:
     """Remove white noise with the joint Wiener filter of the estimated spectrum.
 
     Parameters
@@ -36,7 +48,7 @@ def denoise(J: Any, X: Any, noise: float | None = None, *, progress: bool = Fals
     records = Records(J, X)
     values = records.values
     if records.scale:
-        model = learn(records, records.joint._laplacian, progress)
+        model = learn(records, records.now.representation.laplacian, progress)
         if noise is None:
             level = model.noise_level()
         else:

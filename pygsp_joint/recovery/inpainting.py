@@ -1,23 +1,43 @@
 """``inpaint``: filling the holes in readings."""
 
-from typing import Any
+from typing import overload
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from pygsp_joint._checks import one_of, positive_number
+from pygsp_joint._types import GraphLike, LabelledT, SignalLike
 from pygsp_joint.recovery import penalties
 from pygsp_joint.recovery.learning import learn
 from pygsp_joint.recovery.records import Records
 
 
+@overload
 def inpaint(
-    J: Any,
-    X: Any,
+    J: GraphLike,
+    X: LabelledT,
+    *,
+    method: str = ...,
+    weights: tuple[float, float] | None = ...,
+    progress: bool = ...,
+) -> LabelledT: ...
+@overload
+def inpaint(
+    J: GraphLike,
+    X: ArrayLike,
+    *,
+    method: str = ...,
+    weights: tuple[float, float] | None = ...,
+    progress: bool = ...,
+) -> NDArray: ...
+def inpaint(
+    J: GraphLike,
+    X: SignalLike,
     *,
     method: str = "wiener",
     weights: tuple[float, float] | None = None,
     progress: bool = False,
-) -> Any:
+) -> SignalLike:
     """Fill the missing values, and leave the observed ones as they are.
 
     Parameters
@@ -51,14 +71,13 @@ def inpaint(
         weights = positive_number("weights", weights[0]), positive_number("weights", weights[1])
 
     records = Records(J, X)
-    values, laplacian = records.values, records.joint._laplacian
+    values, laplacian = records.values, records.now.representation.laplacian
     if records.scale and not records.known.all():
         if method == "wiener":
             values = learn(records, laplacian, progress).filled
         elif (records.joint.graph.W.data < 0).any():
             raise ValueError('A penalty needs edge weights that are not negative. Use "wiener".')
         else:
-            matrix, known = laplacian.matrix, records.known
-            values = penalties.fill(method, matrix, values, known, weights, progress)
+            values = penalties.fill(method, laplacian, values, records.known, weights, progress)
     given = records.signal.values
     return records.signal.like(np.where(np.isnan(given), records.restore(values), given))

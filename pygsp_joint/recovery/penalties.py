@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
+from pygsp_joint.graph.representation import Representation
 from pygsp_joint.recovery.records import SEED, solve, tracked
 
 Weights = tuple[float, float]
@@ -15,13 +16,16 @@ _TUNING_TIMES = 500
 
 def fill(
     method: str,
-    laplacian: sparse.csr_array,
+    representation: Representation,
     values: NDArray,
     known: NDArray,
     weights: Weights | None,
     progress: bool,
 ) -> NDArray:
     """Minimise the squared error on what is known, plus the method's penalty."""
+    laplacian = representation.matrix
+    if representation.lower_bound < 0:  # G.L was shifted, and a penalty must not reward anything.
+        laplacian = laplacian - representation.lower_bound * sparse.eye_array(len(values))
     weights = weights or _tuned(method, laplacian, values, known, progress)
     return _minimiser(method, laplacian, values, known, weights, values)
 

@@ -1,19 +1,19 @@
 """``estimate_psd``: the joint power spectral density of readings."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 from numpy.typing import NDArray
 from scipy import fft
 
+from pygsp_joint._types import GraphLike, SignalLike
 from pygsp_joint.approximation.chebyshev import damping, gauss_nodes, through_gauss_nodes
 from pygsp_joint.approximation.interval import from_unit, to_unit
 from pygsp_joint.filters.joint import JointFilter
 from pygsp_joint.filters.parameters import require_unitary
 from pygsp_joint.filters.responses import as_response
-from pygsp_joint.graph import TemporalGraph
+from pygsp_joint.graph import TemporalGraph, snapshot_of
 from pygsp_joint.recovery.bands import cosine, hats
 from pygsp_joint.recovery.learning import learn, smoothed
 from pygsp_joint.recovery.records import Records
@@ -21,7 +21,7 @@ from pygsp_joint.recovery.records import Records
 _TERMS = 160
 
 
-def estimate_psd(J: Any, X: Any, *, progress: bool = False) -> JointFilter:
+def estimate_psd(J: GraphLike, X: SignalLike, *, progress: bool = False) -> JointFilter:
     """Estimate the joint power spectral density: the smoothed mean of ``abs(J.jft(X)) ** 2``.
 
     Each record's overall mean is left out, and its ends are not joined. The amount of smoothing
@@ -48,8 +48,8 @@ def estimate_psd(J: Any, X: Any, *, progress: bool = False) -> JointFilter:
     array([4.])
     """
     records = Records(J, X)
-    joint, known = records.joint, records.joint._representation
-    require_unitary(joint)
+    joint, known = records.joint, records.now.representation
+    require_unitary(records.now)
     if not records.scale:
         return JointFilter(joint, as_response(0, "psd"))
 
@@ -78,11 +78,12 @@ def _density(
     J: TemporalGraph, signature: object, series: NDArray, lambda_t: NDArray, lambda_g: NDArray
 ) -> NDArray:
     """``series[side, k]`` holds the logarithm at the time frequency ``±π k / T``."""
-    if J._representation.signature != signature:
+    known = snapshot_of(J).representation
+    if known.signature != signature:
         raise ValueError("The graph's Laplacian has changed since this estimate. Estimate again.")
     omega = -np.angle(1 - lambda_t).ravel()
     near = hats(abs(omega) / np.pi * J.n_times, np.arange(J.n_times))
     in_time = np.where(omega[:, None] >= 0, near @ series[0], near @ series[-1])
-    on_graph = chebvander(np.clip(to_unit(lambda_g, J._representation.interval), -1, 1), _TERMS - 1)
+    on_graph = chebvander(np.clip(to_unit(lambda_g, known.interval), -1, 1), _TERMS - 1)
     in_time = in_time.reshape(*lambda_t.shape, -1)
     return np.exp(np.einsum("...k,...k->...", in_time, on_graph, optimize=True))

@@ -10,7 +10,8 @@ from scipy.sparse.linalg import LinearOperator, cg
 from pygsp_joint import signals
 from pygsp_joint._checks import warn
 from pygsp_joint._extras import require
-from pygsp_joint.graph import TemporalGraph
+from pygsp_joint._types import GraphLike, SignalLike
+from pygsp_joint.graph import TemporalGraph, snapshot_of
 from pygsp_joint.graph.sources import as_graph
 
 MAX_ITERATIONS = 10_000
@@ -23,9 +24,10 @@ class Records:
     The real and imaginary parts of a complex signal are two records.
     """
 
-    def __init__(self, J: Any, X: Any) -> None:
+    def __init__(self, J: GraphLike, X: SignalLike) -> None:
         self.joint = J if isinstance(J, TemporalGraph) else _with_time(J, X)
-        self.signal = self.joint._read(X, missing=True)
+        self.now = snapshot_of(self.joint)
+        self.signal = self.now.read(X, missing=True)
         given = self.signal.values.reshape(*self.joint.shape, -1).swapaxes(1, 2)
         known = ~np.isnan(given)
         if not known.any(axis=(0, 2)).all():
