@@ -1,6 +1,7 @@
 """Graphs from tables of places, distances and readings, and from other libraries."""
 
 import io
+import itertools
 import pickle
 from importlib.resources import files
 
@@ -80,6 +81,17 @@ def test_a_table_without_coordinates_gets_a_remedy_that_works():
     G = pj.graph_from_locations(table.rename(columns={"Breite": "latitude", "Länge": "longitude"}))
     assert G.labels == ("a", "b", "c")
     assert_array_equal(G.W.toarray(), pj.graph_from_locations(stations()).W.toarray())
+
+
+def test_the_columns_of_a_file_may_come_in_any_order():
+    table = stations().assign(elevation=[3, 3, 5], lon="−20")
+    for columns in itertools.permutations(table.columns):
+        text = table[list(columns)].to_csv(index=False)
+        G = pj.graph_from_locations(stations(text, index_col=0))
+        assert G.labels == ("a", "b", "c")
+        assert G.coords.tolist() == [[-20, 10], [-20, 11], [-20, 13]]
+    with pytest.raises(ValueError, match="some stations"):
+        pj.graph_from_locations(stations("id,lat,lon", index_col=0))
 
 
 def test_every_form_of_distances_gives_one_graph(rng):

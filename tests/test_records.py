@@ -274,6 +274,8 @@ def test_a_known_step_continues_a_single_row_and_refuses_another():
         whole = table(pd.DatetimeIndex(dates(freq), freq=None))
         signal = record(whole[:1], step=record(whole).step)
         assert signal.following(np.ones((3, 9))).index.equals(whole.index[1:10])
+    weekdays = table(pd.DatetimeIndex(dates("B", periods=6), freq=None))
+    assert record(weekdays, step=86400).values.shape == (3, 8)
     with pytest.raises(ValueError, match="step is 86400 s"):
         record(table(dates("D")), step=3600)
 

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 _LONGITUDE = {"longitude", "lon", "long", "lng", "longitud", "longitudes", "lons"}
 _LATITUDE = {"latitude", "lat", "latitud", "latitudes", "lats"}
 _PLANE = ({"x", "easting"}, {"y", "northing"})
+_HEIGHT = {"elevation", "elev", "altitude", "alt", "height", "z"}
 _IDENTIFIERS = ({"id", "code"}, {"station", "sensor", "site", "node", "vertex"}, {"name", "label"})
 
 
@@ -105,7 +106,7 @@ def _read_table(table: Any) -> tuple[NDArray, Labels, bool]:
             f"Expected some stations, but the table has shape {table.shape}. If a file gave no "
             'columns, name its separator, as in read_csv(..., sep=";").'
         )
-    if {word for name in table.index.names for word in words(name)} & (_LONGITUDE | _LATITUDE):
+    if _is_measurement(table.index):
         table = table.reset_index()
     columns, on_globe = _coordinate_columns(table.columns.tolist())
     labels = _labels(table, columns)
@@ -144,6 +145,14 @@ def _coordinate_columns(names: list) -> tuple[list[int], bool]:
         'them with stations.rename(columns=...) to "latitude" and "longitude", or to "x" and "y" '
         "on a plane. If these are not the file's columns, give read_csv its sep= or skiprows=."
     )
+
+
+def _is_measurement(index: Any) -> bool:
+    """Tell whether ``index_col=0`` has taken a coordinate or a height for the labels."""
+    found = {word for name in index.names for word in words(name)}
+    if found & set().union(*_IDENTIFIERS):
+        return bool(found & (_LONGITUDE | _LATITUDE))
+    return bool(found & set().union(_LONGITUDE, _LATITUDE, *_PLANE, _HEIGHT))
 
 
 def _counts_rows(index: Any) -> bool:

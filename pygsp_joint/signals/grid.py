@@ -33,6 +33,15 @@ class Grid(NamedTuple):
     def is_exact(self) -> bool:
         return self.scatter <= _ROUNDING
 
+    @property
+    def n_neighbours(self) -> int:
+        """The number of gaps that are one step long."""
+        return int(np.count_nonzero(np.diff(self.slots) == 1))
+
+    @property
+    def shows_its_step(self) -> bool:
+        return self.n_neighbours >= _LEAST_SHARE_OF_NEIGHBOURS * (len(self.slots) - 1)
+
 
 def fit(elapsed: NDArray, units: Sequence[float]) -> Grid | None:
     """Return the grid of two or more rising numbers that start at 0, if they have one.
@@ -137,8 +146,7 @@ def _round_steps(step: float, units: Sequence[float]) -> Iterator[float]:
 def _is_credible(grid: Grid) -> bool:
     """Tell a grid with skipped steps from one that merely happens to pass near the numbers."""
     n_gaps = len(grid.slots) - 1
-    n_neighbours = np.count_nonzero(np.diff(grid.slots) == 1)
-    needed = max(_LEAST_SHARE_OF_NEIGHBOURS * n_gaps, min(n_gaps / 2, _ENOUGH_NEIGHBOURS))
+    has_enough = grid.n_neighbours >= min(n_gaps / 2, _ENOUGH_NEIGHBOURS)
     # Two numbers fix a grid. Each further one falls this near to it with this chance.
     chance = min(1.5 * grid.scatter, 1) ** (n_gaps - 1)
-    return bool(n_neighbours >= needed and chance <= _LARGEST_CHANCE)
+    return bool(grid.shows_its_step and has_enough and chance <= _LARGEST_CHANCE)

@@ -219,10 +219,11 @@ def _write(pd: Any, wall: Any, spelling: str, text: Any, rows: Any) -> Any:
         for part in parts
     )
     found = text.str.extract(f"^{pattern}$").set_axis(fields, axis=1)
-    widths = {field: found[field].dropna().map(len) for field in fields}
+    seen = {field: found[field].dropna() for field in fields}
+    widths = {field: seen[field].map(len) for field in fields}
     unpadded = {field for field in fields if (widths[field] == 1).any()} - {"%f", "%z"}
     if unpadded & {"%m", "%d"}:  # One of them may never have been under 10.
-        unpadded |= {field for field in {"%m", "%d"} & {*fields} if found[field].min() >= "1"}
+        unpadded |= {field for field in {"%m", "%d"} & {*fields} if seen[field].min() >= "1"}
 
     def written(part: str) -> Any:
         if part in ("%z", "%Z"):

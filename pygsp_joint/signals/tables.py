@@ -1,6 +1,7 @@
 """The cells of a DataFrame: leaving out what a spreadsheet left empty, and reading numbers."""
 
 import re
+import unicodedata
 from collections.abc import Hashable
 from typing import Any
 
@@ -14,9 +15,10 @@ from pygsp_joint.signals.arrays import is_number
 def is_blank(cells: Any) -> NDArray:
     """Tell which entries of an index or a column are missing, or only spaces."""
     blank = np.asarray(cells.isna())
-    if cells.dtype.kind == "O":
-        blank = blank | [isinstance(cell, str) and not cell.strip() for cell in cells.tolist()]
-    return blank.astype(bool)
+    if cells.dtype.kind != "O":
+        return blank
+    spaces = [isinstance(cell, str) and not cell.strip() for cell in cells.tolist()]
+    return blank | np.array(spaces, bool)
 
 
 def without_empty_rows(table: Any) -> Any:
@@ -65,7 +67,8 @@ def numbers_in(column: Any) -> tuple[NDArray, NDArray]:
     values = np.full(len(cells), np.nan, complex if is_complex else float)
     values[numeric] = cells[numeric]
     # One cell of spaces is enough for pandas to leave a whole column as text.
-    values[text] = pd.to_numeric([cell.strip() for cell in cells[text]], errors="coerce")
+    plain = [unicodedata.normalize("NFKC", cell).replace("−", "-").strip() for cell in cells[text]]
+    values[text] = pd.to_numeric(plain, errors="coerce")
     return values, np.isnan(values) & ~blank & ~numeric
 
 

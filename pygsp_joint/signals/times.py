@@ -248,7 +248,7 @@ def _expected(
         grid = grids.with_step(clock.elapsed, ticks)
         if grid is None or not _suits(clock, grid):
             continue
-        if grid.n_steps in (len(clock.ticks), n_steps) or len(clock.ticks) <= _FEW_ROWS:
+        if grid.shows_its_step or grid.n_steps == n_steps or len(clock.ticks) <= _FEW_ROWS:
             found.append((clock, grid))
     return found
 
