@@ -108,6 +108,13 @@ def test_every_form_of_distances_gives_one_graph(rng):
         assert_allclose(pj.graph_from_distances(array).W.toarray(), expected)
 
 
+def test_three_edges_are_told_from_three_stations():
+    edges = np.array([[0, 1, 2], [1, 2, 3], [2, 3, 1]])
+    matrix = np.array([[0, 1, 2], [1, 0, 3], [2, 3, 0]])
+    for form in (np.asarray, pd.DataFrame, lambda rows: pd.DataFrame(rows, columns=list("abc"))):
+        assert [pj.graph_from_distances(form(rows)).N for rows in (edges, matrix)] == [4, 3]
+
+
 def test_bad_distances_are_named():
     with pytest.raises(ValueError, match="from 'a' to 'b' is -1"):
         pj.graph_from_distances([("a", "b", -1)])

@@ -146,6 +146,13 @@ def test_calendars_count_their_own_weeks_and_years():
         assert (J.n_times, J.fs) == (40, pytest.approx(rate))
 
 
+def test_whole_days_that_are_nearly_regular_are_continued_as_whole_days():
+    thirds = pd.DatetimeIndex([f"2020-{m}-{d}" for m in range(1, 13) for d in (1, 11, 21)])
+    after = record(table(thirds)).following(np.ones((3, 1))).index[0]
+    assert after == after.normalize()
+    assert abs(after - pd.Timestamp("2021")).days <= 1
+
+
 def test_irregular_times_are_refused_and_resampling_helps(rng):
     for count in (20, 200):
         for gaps in (rng.exponential(3600, count), rng.uniform(600, 7200, count)):

@@ -84,7 +84,7 @@ def graph_from_distances(
     elif found := square_table(given := _trimmed(given)):
         if given.shape != (3, 3) or _is_matrix(found[0]):
             return _from_matrix(*found, k)
-    elif given.shape[0] == given.shape[1] != 3 and given.index.equals(_row_numbers(given)):
+    elif _is_matrix_with_header(given):
         return _from_matrix(tables.numbers_of(given), tuple(given.columns.tolist()), k)
     pairs, labels = _read_edges(given)
     return _from_pairs(pairs, len(labels), labels, k)
@@ -94,17 +94,24 @@ def _trimmed(table: Any) -> Any:
     return tables.without_empty_columns(tables.without_empty_rows(table))
 
 
-def _row_numbers(table: Any) -> Any:
-    return table.reset_index(drop=True).index
+def _is_matrix_with_header(table: Any) -> bool:
+    """Tell whether this is a matrix whose file named only the columns."""
+    count = table.shape[1]
+    if table.index.tolist() != list(range(count)):
+        return False
+    return all(dtype.kind in "iuf" for dtype in table.dtypes) and _is_matrix(table.to_numpy(float))
 
 
 def _is_matrix(values: NDArray) -> bool:
     """Three edges also make a square, but one whose first two columns number vertices."""
     if values.dtype.kind not in "iuf" or values.shape[0] != values.shape[1]:
         return False
-    if len(values) != 3 or not np.isfinite(values[:, :2]).all():
+    if len(values) != 3:
         return True
-    return bool((values.diagonal() == 0).all() or (values[:, :2] % 1 != 0).any())
+    diagonal, ends = values.diagonal(), values[:, :2]
+    if not (np.isfinite(diagonal).any() and diagonal.any()):
+        return True
+    return bool((ends[np.isfinite(ends)] % 1 != 0).any())
 
 
 def _refuse(source: int, target: int, length: float, labels: Labels, remedy: str) -> NoReturn:

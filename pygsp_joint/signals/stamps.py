@@ -179,8 +179,8 @@ def _text(pd: Any, text: Any) -> Stamps:
         )
     raise ValueError(
         f"The index holds text such as {text[0]!r}, whose order in time is in doubt. Convert it "
-        "with data.index = pandas.to_datetime(data.index, format=...), then resample if needed. "
-        "Times go down the rows, and vertices across."
+        "with data.index = pandas.to_datetime(data.index, format=...), or pandas.to_timedelta for "
+        "durations, then resample if needed. Times go down the rows, and vertices across."
     )
 
 

@@ -54,8 +54,8 @@ class Timeline:
         if self.clock.seconds is None or math.isnan(self.grid.step):
             return None
         if self.clock.calendar:
-            return self.grid.step * self.clock.seconds
-        return self.grid.step / round(1 / self.clock.seconds)
+            return float(self.grid.step * self.clock.seconds)
+        return float(self.grid.step / round(1 / self.clock.seconds))
 
     def rate(self, unit: str) -> float:
         """Return the steps per ``unit``, or per 1 if the times are numbers."""
@@ -123,8 +123,9 @@ class Timeline:
             new = first + origin + slots * step
             decimals = next((n for n in range(10) if (ticks.round(n) == ticks).all()), None)
             return self.clock.time_at(new if decimals is None else new.round(decimals))
-        if abs(step - round(step)) > 1e-12 * step:
-            finest = max(int(np.gcd.reduce(np.diff(ticks))), 1)
+        finest = max(int(np.gcd.reduce(np.diff(ticks))), 1)
+        are_whole_days = finest == self.clock.units[0]  # As thirds of a month are.
+        if (are_whole_days and step % finest) or abs(step - round(step)) > 1e-12 * step:
             counts = np.round((origin + slots * step) / finest).astype(np.int64)
             return self.clock.time_at(first + finest * counts)
         whole_step, start = round(step), first + round(origin)
@@ -164,8 +165,8 @@ def timeline(index: Any, step: float | None = None, n_steps: int | None = None) 
     if best is None:
         gap = grids.first_odd_gap(np.diff(uniform.elapsed))
         raise ValueError(
-            f"The times are irregular: the step from {shown[gap]} to {shown[gap + 1]} is no whole "
-            "number of usual steps. Put them on a regular grid, for instance with "
+            f"The times are irregular: the step from {shown[gap]} to {shown[gap + 1]} is out of "
+            "line with the others. Put them on a regular grid, for instance with "
             'data.resample("1h").mean() or data.reindex(...), and fill the gaps with inpaint.'
         )
     return Timeline(index, order, stamps, *best)
