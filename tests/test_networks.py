@@ -146,7 +146,7 @@ def test_sensors_that_move_together_are_joined(rng):
     X = X * rng.uniform(1, 9, (30, 1)) + rng.uniform(0, 99, (30, 1))
     X[rng.random(X.shape) < 0.3], X[::5, 7], X[0], X[1] = np.nan, -999, np.nan, 0.1
     frame = pd.DataFrame(X.T, columns=NAMES).rename_axis(index="time")
-    for data in (frame.iloc[:, ::-1], frame.stack()):
+    for data in (frame.iloc[:, ::-1], frame.unstack()):
         W = weights_by_name(pj.graph_from_readings(data, k=4), NAMES)
         sources, targets = W.nonzero()
         assert_array_equal(sources // 10, targets // 10)

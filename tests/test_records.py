@@ -82,12 +82,12 @@ def test_absent_and_following_stamps_are_made_to_match(name):
     expected = np.full((3, 34), np.nan)
     expected[:, kept] = whole.iloc[kept].T
     assert_array_equal(signal.values, expected)
-    result = signal.like(whole[:34].to_numpy().T)
+    result = signal.like(whole.iloc[:34].to_numpy().T)
     assert_frame_equal(result, whole.iloc[:34, ::-1], check_freq=False)
     assert len(signal.times) == 34
-    for known in (signal, record(whole[:34], last=5)):
-        after = known.following(whole[34:].to_numpy().T)
-        assert_frame_equal(after[list(NAMES)], whole[34:], check_freq=False)
+    for known in (signal, record(whole.iloc[:34], last=5)):
+        after = known.following(whole.iloc[34:].to_numpy().T)
+        assert_frame_equal(after[list(NAMES)], whole.iloc[34:], check_freq=False)
 
     array = xr.DataArray(whole.rename_axis(index="time", columns="site"))
     signal = record(array[kept])
