@@ -16,7 +16,7 @@ from reference import neighbours, one_sided, run_python, smooth, weights, zero_p
 from scipy import sparse
 
 import pygsp_joint as pj
-from pygsp_joint.engines import compiled, kernel
+from pygsp_joint.engines import compiled, kernel, recurrence, team
 
 BANKS = [[smooth], [one_sided], [zero_phase], [smooth, zero_phase], [smooth, one_sided, smooth]]
 AGREEMENT = """
@@ -135,10 +135,23 @@ def test_the_progress_bar_reaches_its_end(joint, signal, engine, capsys):
     assert "100%" in capsys.readouterr().err
 
 
-def test_the_kernel_is_portable_and_cached(tmp_path):
+def test_the_kernel_is_portable_and_its_cache_cannot_go_stale(tmp_path):
     env = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
     assert run_python(AGREEMENT, env=env).split()[:3] == ["True", "True", "0"]
     assert run_python(AGREEMENT, env=env).split()[:3] == ["True", "True", "1"]
+
+    changed = "import inspect; read = inspect.getsource\n"
+    changed += "inspect.getsource = lambda x: read(x) + '#' * x.__name__.endswith('simd')\n"
+    name = (
+        "from pygsp_joint.engines.kernel import advance as a; print(a._cache._impl.filename_base)"
+    )
+    stored = "".join(path.name for path in tmp_path.rglob("*.nbi"))
+    assert run_python(changed + name, env=env).strip() not in stored
+    assert kernel.advance._cache._impl.filename_base in stored
+
+    for path in tmp_path.rglob("*.nbc"):
+        path.write_bytes(path.read_bytes()[:100])
+    assert run_python(LARGE_CALL, env=env) == "True 1\n"
 
 
 def test_an_installation_where_nothing_can_be_written_works(tmp_path):
@@ -161,3 +174,55 @@ def test_small_work_imports_no_optional_package():
         print(extras & set(sys.modules))
     """)
     assert printed.strip() == "set()"
+
+
+LARGE_CALL = """
+    import warnings, numpy as np, pygsp, pygsp_joint as pj
+    f = pj.filters.Tikhonov(pj.TemporalGraph(pygsp.graphs.Ring(5100), 64))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        right = [np.allclose(f.filter(np.ones((5100, 64))), 1, atol=1e-5) for _ in range(2)]
+    print(all(right), sum("Numba cannot run" in str(w.message) for w in caught))
+"""
+
+
+def test_auto_does_without_a_numba_that_cannot_run(tmp_path):
+    assert run_python(LARGE_CALL, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}) == "True 1\n"
+    (tmp_path / "numba.py").write_text("raise OSError('no llvmlite.so')")
+    assert run_python(LARGE_CALL, cwd=tmp_path) == "True 1\n"
+
+
+def test_a_cache_that_cannot_be_saved_gives_scipy_and_one_warning(monkeypatch, rng):
+    def full_disk(columns):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(compiled, "load", full_disk)
+    monkeypatch.setattr(recurrence, "_failure", {})
+    f = pj.filters.Tikhonov(pj.TemporalGraph(neighbours(5100), 64))
+    X = rng.standard_normal(f.G.shape)
+    with pytest.warns(UserWarning, match="No space left") as caught:
+        assert_array_equal([f.filter(X), f.filter(X)], [f.filter(X, engine="scipy")] * 2)
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_filtering_works_after_the_script_has_ended():
+    printed = run_python("""
+        import atexit, threading, numpy as np, pygsp, pygsp_joint as pj
+        f = pj.filters.Tikhonov(pj.TemporalGraph(pygsp.graphs.Ring(600), 300))
+        def call():
+            print(f.filter(np.ones((600, 300)), engine="scipy", workers=3).mean().round(3))
+        atexit.register(call)
+        threading.Thread(target=lambda: (threading.main_thread().join(), call())).start()
+    """)
+    assert printed.split() == ["1.0", "1.0"]
+
+
+def test_the_caller_works_alone_if_no_thread_can_start(monkeypatch):
+    def refuse(thread):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    monkeypatch.setattr(team, "_pool", lambda process: team._Pool())
+    done = []
+    team.Team(4).each(done.append, range(9))
+    assert done == list(range(9))

@@ -12,44 +12,59 @@ from scipy import sparse
 from pygsp_joint.engines import kernel
 from pygsp_joint.engines.team import Team
 from pygsp_joint.engines.tiled import TiledMatrix, arrange
-from pygsp_joint.engines.transform import steps_needed
 
 Stages = list[Sequence[NDArray]]  # The schedules of one stage may run at the same time.
 
 _STEPS_PER_WAVE = 9
+_FEWEST_COARSE = 4  # Fewer steps in single precision do not repay the conversions.
 _ENTRIES_PER_CALL = 2**24  # Python sees Ctrl-C only between calls of the kernel.
 _ENTRIES_WORTH_SPLITTING = 2**18
 
 
-def run(tiled: TiledMatrix, gains: NDArray, columns: NDArray, spread: bool, team: Team) -> None:
+def run(
+    tiled: TiledMatrix, gains: NDArray, steps: NDArray, columns: NDArray, spread: bool, team: Team
+) -> None:
     """Apply the series in place; see :func:`pygsp_joint.engines.recurrence.apply_series`."""
     n_rows, n_slots, n_columns = columns.shape
     lanes = _lanes(columns)
     width, period, matrix = len(lanes), gains.shape[-1], tiled.matrix
+    graph = (matrix.indptr, matrix.indices, tiled.vertices)
+    mode = spread if n_slots > 1 else None
 
     # The gains repeat far enough for a block to start at any of them.
     repeated = np.arange((period // width + 2) * width) % period
-    table = _aligned((*gains.shape[:-1], len(repeated)), columns.dtype)
-    table[:] = gains.take(repeated, axis=-1)
-    needed = steps_needed(gains)[repeated].tolist()
-    weights = matrix.data.astype(columns.dtype, copy=False)
-    graph = (matrix.indptr, matrix.indices, weights, tiled.vertices)
-    mode = spread if n_slots > 1 else None
-
+    table = gains.take(repeated, axis=-1)
     firsts = range(0, n_columns, width)
+    in_blocks = (np.array(firsts)[:, None] + np.arange(width)) % period
+    needed, precise = steps[:, in_blocks].max(axis=2)
+    mixes = n_slots == 1 and columns.dtype == np.float64
+    n_coarse = np.where(mixes & (needed - precise >= _FEWEST_COARSE), needed - precise, 0)
+
     # With too few blocks to go round, the threads share the rows of each block.
     split = len(firsts) < team.size and matrix.nnz >= _ENTRIES_WORTH_SPLITTING
     stages = _stages(tiled, len(gains), team.size if split else 1)
 
+    def constants(dtype: DTypeLike) -> tuple[NDArray, NDArray]:
+        converted = _aligned(table.shape, dtype)
+        with np.errstate(over="ignore", under="ignore"):  # Such columns take no coarse steps.
+            converted[:] = table
+        return tiled.weights(dtype), converted
+
+    def room(height: int, dtype: DTypeLike) -> tuple[NDArray, NDArray]:
+        return _aligned((height, n_slots, width), dtype), _aligned((2, height, 1, width), dtype)
+
+    shared = constants(columns.dtype)
+    shared_coarse = constants(np.float32) if mixes else ()
+
     def work(share: Iterator[int]) -> None:
-        signals = _aligned((n_rows, n_slots, width), columns.dtype)
-        state = _aligned((2, n_rows, 1, width), columns.dtype)
-        advance = partial(kernel.advance, graph, table, columns, mode, lanes, signals, state)
+        fine = (*shared, *room(n_rows, columns.dtype))
+        coarse = (*shared_coarse, *room(n_rows * n_coarse.any(), np.float32)) if mixes else None
+        advance = partial(kernel.advance, graph, columns, mode, lanes, fine, coarse)
         for first in share:
-            phase = first % period
-            n_steps = max(needed[phase : phase + width])
+            block = first // width
+            on_block = partial(advance, first, first % period, needed[block], n_coarse[block])
             for stage in stages:
-                team.each(partial(advance, first, phase, n_steps), stage)
+                team.each(on_block, stage)
             team.report(min(width, n_columns - first))
 
     if split:
@@ -66,15 +81,15 @@ def load(columns: NDArray | None) -> None:
     n_slots, n_columns = min(like.shape[1], 2), min(like.shape[2], 64)
     tiled = arrange(sparse.csr_array([[1.0]]), (0, 1))
     trial = np.zeros((1, n_slots, n_columns), like.dtype)
-    run(tiled, np.ones((1, n_slots, 2, 2)), trial, False, Team(1))
+    run(tiled, np.ones((1, n_slots, 2, 2)), np.ones((2, 2), int), trial, False, Team(1))
 
 
 def is_loaded(columns: NDArray) -> bool:
     """Tell whether this process has already compiled the kernel for such columns."""
     wanted = (columns.dtype.name, len(_lanes(columns)), columns.shape[1] == 1)
     return any(
-        (str(gains.dtype), lanes.count, str(spread) == "none") == wanted
-        for _, gains, _, spread, lanes, *_ in kernel.advance.signatures
+        (str(columns.dtype), lanes.count, str(spread) == "none") == wanted
+        for _, columns, spread, lanes, *_ in kernel.advance.signatures
     )
 
 

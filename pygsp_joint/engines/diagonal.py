@@ -11,7 +11,7 @@ from pygsp_joint.engines.cycle import ROUNDING, Cycle
 from pygsp_joint.engines.pipeline import along_vertices
 from pygsp_joint.engines.team import Team
 
-_BYTES_PER_CHUNK = 2**18  # Records are transformed, scaled and transformed back within the cache.
+_BYTES_PER_CHUNK = 2**20  # Records are transformed, scaled and transformed back within the cache.
 _ROWS_PER_FFT = 2  # SciPy's FFT gives each lane of a vector register its own record.
 
 

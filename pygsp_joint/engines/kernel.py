@@ -18,77 +18,120 @@ _ROWS_AHEAD = 12
 def _compiled(function: Callable) -> Any:
     # Numba's cache watches only this file. Its entries are named after the function.
     function.__qualname__ += f"_{zlib.crc32(inspect.getsource(simd).encode()):08x}"
+    # Nothing here allocates, and threads would contend for the arrays' reference counts.
+    options: dict[str, Any] = {"nogil": True, "_nrt": False}
     try:
-        return numba.njit(function, nogil=True, cache=True)
+        return numba.njit(function, cache=True, **options)
     except RuntimeError:  # No folder for the cache is writable.
-        return numba.njit(function, nogil=True)
+        return numba.njit(function, **options)
 
 
 @_compiled
 def advance(
-    tiled: tuple,
-    gains: NDArray,
+    graph: tuple,
     columns: NDArray,
     spread: bool | None,
     lanes: tuple,
-    signals: NDArray,
-    state: NDArray,
+    fine: tuple,
+    coarse: tuple | None,
     first: int,
     phase: int,
     n_steps: int,
+    n_coarse: int,
     schedule: NDArray,
 ) -> None:
     """Run each ``(step, first row, last row + 1)`` of the schedule, on one block of columns.
 
-    The block starts at column ``first`` of ``columns`` and at ``phase`` of ``gains``, and needs
-    ``n_steps``. Step -1 fetches it into ``signals``, and step ``len(gains)`` returns the result.
+    ``fine`` holds the matrix's weights, the gains, and room for the block's signals and for two
+    states of the recurrence. ``coarse`` holds the same in single precision, for the first
+    ``n_coarse`` of the block's ``n_steps``.
 
-    The steps between are ``new = 2 S current - previous``, written over ``previous`` in the
-    ``state``. Clenshaw's recurrence adds ``gain * signal`` to ``new``, for each slot. With
-    ``spread``, the recurrence runs forwards from slot 0, and each slot collects ``gain * new``.
-    ``spread=None`` compiles a faster loop for a single slot.
+    The block starts at column ``first`` of ``columns`` and at ``phase`` of the gains. Step -1
+    fetches it, and step ``len(gains)`` returns the result. ``spread=None`` compiles a faster
+    loop for a single slot.
     """
-    indptr, indices, weights, vertices = tiled
+    vertices = graph[2]
+    _, gains, signals, state = fine
+    n_slots = signals.shape[1]
+    forwards = False if spread is None else spread
+
+    for task in range(len(schedule)):
+        step, start, stop = schedule[task, 0], schedule[task, 1], schedule[task, 2]
+        order = step if forwards else n_steps - 1 - step
+        if step < 0 or step == len(gains):
+            block = signals if step < 0 or forwards else state[(n_steps - 1) & 1]
+            slots = n_slots if (step < 0) != forwards else 1
+            _move(columns, first, vertices, start, stop, block, slots, step < 0, lanes)
+        elif n_coarse <= step < n_steps:
+            _step(graph, fine, spread, lanes, step, order, phase, start, stop)
+        elif coarse is not None and step < n_coarse:
+            if step == 0:
+                _convert(signals, coarse[2], start, stop, lanes)
+            _step(graph, coarse, spread, lanes, step, order, phase, start, stop)
+            if step >= n_coarse - 2:  # The first fine step reads the last two states.
+                _convert(coarse[3][step & 1], state[step & 1], start, stop, lanes)
+
+
+@_compiled
+def _step(
+    graph: tuple,
+    arrays: tuple,
+    spread: bool | None,
+    lanes: tuple,
+    step: int,
+    order: int,
+    phase: int,
+    start: int,
+    stop: int,
+) -> None:
+    """Write ``new = 2 S current - previous`` over ``previous``, for some rows.
+
+    Clenshaw's recurrence adds ``gain * signal`` to ``new``, for each slot. With ``spread``, the
+    recurrence runs forwards from slot 0, and each slot collects ``gain * new``.
+    """
+    indptr, indices, vertices = graph
+    weights, gains, signals, state = arrays
     width, n_rows, period = len(lanes), len(vertices), gains.shape[3]
     n_slots = 1 if spread is None else signals.shape[1]
     forwards = False if spread is None else spread
     zero = splat(weights.dtype.type(0), lanes)
 
-    for task in range(len(schedule)):
-        step, start, stop = schedule[task, 0], schedule[task, 1], schedule[task, 2]
-        if step < 0 or step == len(gains):
-            block = signals if step < 0 or forwards else state[(n_steps - 1) & 1]
-            slots = n_slots if (step < 0) != forwards else 1
-            _move(columns, first, vertices, start, stop, block, slots, step < 0, lanes)
-        if step < 0 or step >= n_steps:
-            continue
-
-        order = step if forwards else n_steps - 1 - step
-        previous = (step & 1) * n_rows * width
-        current = n_rows * width - previous
-        gain = order * n_slots * 2 * period + phase
-        own, partner = load(gains, gain, lanes), load(gains, gain + period, lanes)
-        for row in range(start, stop):
-            here = row * n_slots * width
-            new = negate(load(state, previous + row * width, lanes)) if step > 1 else zero
-            if step > 0:
-                # Unsigned indices spare Numba its test for negative ones.
-                for entry in range(indptr[np.uint64(row)], indptr[np.uint64(row + 1)]):
-                    neighbour = load(state, current + indices[np.uint64(entry)] * width, lanes)
-                    new = fma(splat(weights[np.uint64(entry)], lanes), neighbour, new)
-            elif forwards:
-                new = load(signals, here, lanes)
+    previous = (step & 1) * n_rows * width
+    current = n_rows * width - previous
+    gain = order * n_slots * 2 * period + phase
+    own, partner = load(gains, gain, lanes), load(gains, gain + period, lanes)
+    for row in range(start, stop):
+        here = row * n_slots * width
+        new = negate(load(state, previous + row * width, lanes)) if step > 1 else zero
+        if not forwards:
             for slot in range(n_slots):
                 if spread is not None:  # A single slot's gains stay in registers.
                     own = load(gains, gain + 2 * slot * period, lanes)
                     partner = load(gains, gain + (2 * slot + 1) * period, lanes)
                 signal = load(signals, here + slot * width, lanes)
-                if forwards:
-                    total = fma(own, new, fma(partner, swap(new), signal if step > 0 else zero))
-                    store(signals, here + slot * width, total)
-                else:
-                    new = fma(own, signal, fma(partner, swap(signal), new))
-            store(state, previous + row * width, new)
+                new = fma(own, signal, fma(partner, swap(signal), new))
+        if step > 0:
+            # Unsigned indices spare Numba its test for negative ones.
+            begin, end = indptr[np.uint64(row)], indptr[np.uint64(row + 1)]
+            for entry in range(np.uint64(begin), np.uint64(end)):
+                neighbour = load(state, current + indices[entry] * width, lanes)
+                new = fma(splat(weights[entry], lanes), neighbour, new)
+        elif forwards:
+            new = load(signals, here, lanes)
+        store(state, previous + row * width, new)
+        if forwards:
+            for slot in range(n_slots):
+                own = load(gains, gain + 2 * slot * period, lanes)
+                partner = load(gains, gain + (2 * slot + 1) * period, lanes)
+                total = load(signals, here + slot * width, lanes) if step > 0 else zero
+                store(signals, here + slot * width, fma(own, new, fma(partner, swap(new), total)))
+
+
+@_compiled
+def _convert(source: NDArray, target: NDArray, start: int, stop: int, lanes: tuple) -> None:
+    """Copy some rows of a single slot to another precision."""
+    for row in range(start, stop):
+        store(target, row * len(lanes), load(source, row * len(lanes), lanes))
 
 
 @_compiled

@@ -10,7 +10,13 @@ from pygsp_joint.engines.cycle import Cycle
 from pygsp_joint.engines.recurrence import apply_series
 from pygsp_joint.engines.team import Team
 from pygsp_joint.engines.tiled import TiledMatrix
-from pygsp_joint.engines.transform import Transform, choose_transform, steps_needed
+from pygsp_joint.engines.transform import (
+    Transform,
+    choose_transform,
+    steps_needed,
+    steps_that_matter,
+    suits_single,
+)
 
 _BYTES_PER_CHUNK = 2**19
 
@@ -22,7 +28,9 @@ class Series:
     tiled: TiledMatrix
     cycle: Cycle
     coefficients: NDArray
+    covers_spectrum: bool = False  # If the interval does, small terms have small effects.
     _transforms: dict[bool, Transform] = field(default_factory=dict)
+    _steps: dict[np.dtype, NDArray] = field(default_factory=dict)
 
     @property
     def band(self) -> TiledMatrix:
@@ -40,6 +48,16 @@ class Series:
             chosen = choose_transform(self.cycle, self.coefficients, complex_signal)
             self._transforms[complex_signal] = chosen
         return self._transforms[complex_signal]
+
+    def steps(self, dtype: np.dtype) -> NDArray:
+        """Return the ``steps`` of :func:`apply_series` for signals of this type."""
+        if dtype not in self._steps:
+            gains = self.transform(dtype.kind == "c").gains
+            if self.covers_spectrum:
+                self._steps[dtype] = steps_that_matter(gains, dtype)
+            else:
+                self._steps[dtype] = np.tile(steps_needed(gains), (2, 1))
+        return self._steps[dtype]
 
     def apply(self, signal: NDArray, summed: bool, engine: str, team: Team) -> NDArray:
         """Filter ``(N, T, batch, 1)`` to ``(N, T, batch, filters)``, or the reverse if summed."""
@@ -64,8 +82,14 @@ class Series:
             rest = np.empty((n_rows, n_slots, n_batch, transform.width - room), real)
             parts.append((slice(room, None), rest))
 
+        steps = self.steps(signal.dtype)
+        may_mix = real == np.float64 and (steps[1] < steps[0]).any()
+        peaks = []
+
         def forward(rows: slice) -> None:
             columns = transform.forward(signal[rows].transpose(0, 3, 2, 1))
+            if may_mix:
+                peaks.append(np.maximum(columns.max(axis=(0, 1, 3)), -columns.min(axis=(0, 1, 3))))
             for chosen, part in parts:
                 part[rows, :n_in] = columns[..., chosen]
 
@@ -78,10 +102,12 @@ class Series:
         chunks = [slice(start, start + height) for start in range(0, n_rows, height)]
         team.expect(n_batch * transform.width)
         team.each(forward, chunks)
+        if may_mix and not suits_single(np.max(peaks, axis=0)).all():
+            steps = steps[[0, 0]]
         for chosen, part in parts:
             columns = part.reshape(n_rows, n_slots, -1)
             gains = transform.gains[..., chosen]
-            apply_series(self.tiled, gains, columns, not summed, engine, team)
+            apply_series(self.tiled, gains, columns, not summed, engine, team, steps[:, chosen])
         team.each(inverse, chunks)
         return output
 

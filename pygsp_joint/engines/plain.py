@@ -5,15 +5,15 @@ from numpy.typing import NDArray
 
 from pygsp_joint.engines.team import Team
 from pygsp_joint.engines.tiled import TiledMatrix
-from pygsp_joint.engines.transform import steps_needed
 
 
-def run(tiled: TiledMatrix, gains: NDArray, columns: NDArray, spread: bool, team: Team) -> None:
+def run(
+    tiled: TiledMatrix, gains: NDArray, steps: NDArray, columns: NDArray, spread: bool, team: Team
+) -> None:
     """Apply the series in place; see :func:`pygsp_joint.engines.recurrence.apply_series`."""
     n_rows, n_slots, n_columns = columns.shape
     matrix = tiled.matrix.astype(columns.dtype, copy=False)
     width = 64 if n_rows <= 2_000 else 32  # Wide enough to hide Python, narrow enough for cache.
-    needed = steps_needed(gains)
 
     def work(first: int) -> None:
         chosen = slice(first, first + width)
@@ -21,7 +21,7 @@ def run(tiled: TiledMatrix, gains: NDArray, columns: NDArray, spread: bool, team
             columns[tiled.vertices, slot, chosen] for slot in range(1 if spread else n_slots)
         ]
         phases = np.arange(first, first + signals[0].shape[1]) % gains.shape[-1]
-        table = gains[: needed[phases].max()].take(phases, axis=-1).astype(columns.dtype)
+        table = gains[: steps[0, phases].max()].take(phases, axis=-1).astype(columns.dtype)
         scratch = np.empty_like(signals[0])
         current, previous = np.zeros_like(scratch), np.zeros_like(scratch)
         if spread:

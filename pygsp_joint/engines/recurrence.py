@@ -4,12 +4,14 @@ import importlib
 import sys
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from pygsp_joint._checks import warn
 from pygsp_joint.engines.team import Team
 from pygsp_joint.engines.tiled import TiledMatrix
+from pygsp_joint.engines.transform import steps_needed
 
 ENGINES = ("auto", "scipy", "numba")
 
@@ -21,7 +23,13 @@ _failure: dict[str, Exception] = {}
 
 
 def apply_series(
-    tiled: TiledMatrix, gains: NDArray, columns: NDArray, spread: bool, engine: str, team: Team
+    tiled: TiledMatrix,
+    gains: NDArray,
+    columns: NDArray,
+    spread: bool,
+    engine: str,
+    team: Team,
+    steps: NDArray | None = None,
 ) -> None:
     """Apply to every column, in place, its own polynomial of the matrix.
 
@@ -36,7 +44,12 @@ def apply_series(
     spread : bool
         Whether slot 0 is the input and every slot receives an output (analysis), or every slot
         is an input and slot 0 receives the sum of the outputs (synthesis).
+    steps : (2, period), optional
+        How many terms each column needs, and how many of them in the columns' own precision.
+        The kernel may take the others in single precision. By default, all that are not 0.
     """
+    if steps is None:
+        steps = np.tile(steps_needed(gains), (2, 1))
     if engine == "auto":
         compiled: Any = sys.modules.get("pygsp_joint.engines.compiled")
         loaded = hasattr(compiled, "is_loaded") and compiled.is_loaded(columns)
@@ -44,7 +57,7 @@ def apply_series(
         engine = "numba" if wanted and has_numba(columns) else "scipy"
     name = "compiled" if engine == "numba" else "plain"
     module = importlib.import_module(f"pygsp_joint.engines.{name}")
-    module.run(tiled, gains, columns, spread and columns.shape[1] > 1, team)
+    module.run(tiled, gains, steps, columns, spread and columns.shape[1] > 1, team)
 
 
 def engine_for(tiled: TiledMatrix, n_steps: int, n_columns: int) -> str:

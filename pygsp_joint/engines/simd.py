@@ -57,11 +57,14 @@ def load(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
-    """Write a vector to ``array[offset:]``."""
+    """Write a vector to ``array[offset:]``, in the array's precision."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = _address(context, builder, signature, arguments, arguments[2].type)
-        builder.store(arguments[2], address, align=4)
+        values, stored = arguments[2], context.get_value_type(Vector(array.dtype, vector.count))
+        if array.dtype != vector.dtype:
+            widens = array.dtype.bitwidth > vector.dtype.bitwidth
+            values = (builder.fpext if widens else builder.fptrunc)(values, stored)
+        builder.store(values, _address(context, builder, signature, arguments, stored), align=4)
 
     return types.void(array, offset, vector), generate
 

@@ -1,15 +1,20 @@
 """A graph's matrix, scaled for the Chebyshev recurrence and ordered for the cache."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 Interval = tuple[float, float]
 
 _SMALLEST_TILE = 256
+
+# A hub makes all vertices seem close, and SciPy sorts its neighbours in quadratic time.
+_HUB_DEGREE = 1000
+_HUB_OVER_MEAN = 10
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,14 @@ class TiledMatrix:
     vertices: NDArray
     tiles: NDArray
 
+    def weights(self, dtype: DTypeLike) -> NDArray:
+        """Return the matrix's entries in this precision."""
+        return self._single_weights if dtype == np.float32 else self.matrix.data
+
+    @cached_property
+    def _single_weights(self) -> NDArray:
+        return self.matrix.data.astype(np.float32)
+
 
 def doubled(matrix: sparse.csr_array, interval: Interval) -> sparse.csr_array:
     """Map the interval to [-2, 2]: the matrix ``2 S`` of the recurrence."""
@@ -33,8 +46,15 @@ def doubled(matrix: sparse.csr_array, interval: Interval) -> sparse.csr_array:
 
 
 def neighbourly_order(matrix: sparse.csr_array) -> NDArray:
-    """Order the vertices so that the two ends of every edge are close."""
-    return reverse_cuthill_mckee(sparse.csr_array(abs(matrix) + abs(matrix.T)), True)
+    """Order the vertices so that the two ends of every edge are close. Hubs come last."""
+    links = sparse.csr_array(abs(matrix) + abs(matrix.T))
+    degrees = np.diff(links.indptr)
+    is_hub = degrees > max(_HUB_DEGREE, _HUB_OVER_MEAN * degrees.mean())
+    if not is_hub.any():
+        return reverse_cuthill_mckee(links, True)
+    others = np.flatnonzero(~is_hub)
+    order = reverse_cuthill_mckee(links[others][:, others], True)
+    return np.concatenate([others[order], np.flatnonzero(is_hub)])
 
 
 def arrange(matrix: sparse.csr_array, interval: Interval) -> TiledMatrix:

@@ -8,6 +8,12 @@ from scipy import fft
 
 from pygsp_joint.engines.cycle import ROUNDING, Cycle, agree, opposite
 
+# Single precision rounds a term of this relative size by 3e-14. Each tenfold rise would save
+# about 4% of the kernel's time.
+_SMALL_TERM = 2.0**-21
+_NEGLIGIBLE_TERM = 2.0**-48  # An eighth of that rounding.
+_SINGLE_RANGE = 1e10
+
 
 class Transform(ABC):
     """A transform along the last axis, and a Chebyshev series for each of its columns."""
@@ -111,6 +117,24 @@ def steps_needed(gains: NDArray) -> NDArray:
     used = np.asarray(gains.any(axis=(1, 2)))
     used[0] = True
     return len(used) - used[::-1].argmax(axis=0)
+
+
+def steps_that_matter(gains: NDArray, dtype: np.dtype) -> NDArray:
+    """Count each column's terms above rounding, and those too large for single precision.
+
+    This holds only if the interval contains the spectrum, so that no polynomial grows large.
+    """
+    sizes = abs(gains).max(axis=2, keepdims=True)
+    largest = sizes.max(axis=0)
+    needed = steps_needed(sizes > max(np.finfo(dtype).eps, _NEGLIGIBLE_TERM) * largest)
+    precise = steps_needed(sizes > _SMALL_TERM * largest)
+    in_range = suits_single(largest).all(axis=(0, 1))
+    return np.array([needed, np.where(in_range, np.minimum(precise, needed), needed)])
+
+
+def suits_single(size: NDArray) -> NDArray:
+    """Tell whether products of such gains and signals are far from single precision's limits."""
+    return (size > 1 / _SINGLE_RANGE) & (size < _SINGLE_RANGE)
 
 
 def _complex_product(values: NDArray) -> tuple[NDArray, NDArray]:

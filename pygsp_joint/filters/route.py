@@ -134,7 +134,7 @@ class Planner:
             coefficients, error = chebyshev.to_tolerance(self._sampler, known.interval, tol)
         else:
             coefficients, error = chebyshev.of_order(self._sampler, known.interval, order), 0.0
-        return Series(known.tiled(known.interval), cycle, coefficients), error
+        return Series(known.tiled(known.interval), cycle, coefficients, covers_spectrum=True), error
 
     def diagonal(self) -> Diagonal:
         """Return the gains at the matrix's own eigenvalues."""
