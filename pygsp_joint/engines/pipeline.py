@@ -32,11 +32,6 @@ class Series:
     _transforms: dict[bool, Transform] = field(default_factory=dict)
     _steps: dict[np.dtype, NDArray] = field(default_factory=dict)
 
-    @property
-    def band(self) -> TiledMatrix:
-        """The former name of ``tiled``, until its last caller has moved."""
-        return self.tiled
-
     @cached_property
     def mean_steps(self) -> float:
         """The steps that a frequency takes, on average: each stops at its last term."""
