@@ -1,16 +1,16 @@
 """Checks of arguments and of memory, and warnings that point at the caller's line."""
 
-import contextlib
 import inspect
 import math
 import numbers
 import os
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
-_MEMORY_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+from pygsp_joint._memory import available_bytes
+
+_ALWAYS_FITS = 2**24  # Bytes. Reading the limits would take longer than work of this size.
 
 
 def whole_number(name: str, value: Any, minimum: int = 0) -> int:
@@ -45,16 +45,10 @@ def one_of(name: str, value: Any, choices: Sequence[str]) -> str:
 
 def fits_in_memory(what: str, n_bytes: float, remedy: str) -> None:
     """Refuse an allocation that would end with the process being killed."""
-    limits = []
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for path in _MEMORY_LIMITS:
-        with contextlib.suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
-    if limits and n_bytes > min(limits):
+    if n_bytes > _ALWAYS_FITS and n_bytes > (left := available_bytes()):
         raise MemoryError(
-            f"{what} needs about {n_bytes / 2**30:,.0f} GiB of memory, and there are "
-            f"{min(limits) / 2**30:,.0f} GiB. {remedy}"
+            f"{what} needs about {n_bytes / 2**30:,.2f} GiB of memory, and this process has "
+            f"{left / 2**30:,.2f} GiB left. {remedy}"
         )
 
 

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from pygsp_joint._checks import whole_number
+from pygsp_joint._checks import fits_in_memory, whole_number
 from pygsp_joint._types import Response, ResponseLike
 from pygsp_joint.filters.joint import JointFilter
 from pygsp_joint.filters.parameters import require_unitary
@@ -46,6 +46,8 @@ def stationary_signal(
     now = snapshot_of(J)
     require_unitary(now)
     batch = () if n_signals is None else (whole_number("n_signals", n_signals, 1),)
+    n_values = J.shape[0] * now.time.cycle_length * (batch[0] if batch else 1)
+    fits_in_memory("Drawing these signals", 32 * n_values, "Draw fewer or shorter ones at a time.")
     cycle = TemporalGraph(J.graph, now.time.cycle_length, J.fs, J.representation)
     root = JointFilter(cycle, partial(_root, as_response(psd, "psd")))
     white = np.random.default_rng(seed).standard_normal((*cycle.shape, *batch))

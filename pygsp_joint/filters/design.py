@@ -44,9 +44,10 @@ def design(
     if not isinstance(causal, bool | np.bool_):
         raise TypeError(f"Expected causal to be True or False, but got {causal!r}.")
     time, known = now.time, now.representation
-    n_unknowns = (2 * K + 1) * (L + 1) if weights is not None or method == "minimax" else 0
-    n_bytes = 48 * n_unknowns**2 + 256 * (L + 1) * (L + K + 1)
-    fits_in_memory(f"A fit of orders {K} and {L}", n_bytes, "Use lower orders.")
+    # A cycle has only its own frequencies. A record with ends has all those between them too.
+    length = time.n_times if time.boundary == "periodic" else max(2 * time.n_times, 8 * (K + 1))
+    is_coupled = weights is not None or method == "minimax"
+    _require_room(K + 1 if causal else 2 * K + 1, L, length, is_coupled)
 
     if known.is_symmetric:
         interval, eigenvalues = known.interval, None
@@ -59,8 +60,6 @@ def design(
         eigenvalues = known.basis.values
         interval = foci(eigenvalues.real.min(), eigenvalues.real.max(), eigenvalues.imag.max())
 
-    # A cycle has only its own frequencies. A record with ends has all those between them too.
-    length = time.n_times if time.boundary == "periodic" else max(2 * time.n_times, 8 * (K + 1))
     weigh = None
     if weights is not None:
         weigh = on_cycle(partial(_weights, responses.as_response(weights, "weights")), length)
@@ -80,6 +79,18 @@ def design(
     return Design(coefficients, bool(causal), interval, errors, known.signature)
 
 
+def _require_room(n_delays: int, L: int, length: int, is_coupled: bool) -> None:
+    """Refuse a fit that is too large. Weights couple all the unknowns in one dense system."""
+    n_nodes = max(128, 8 * (L + 1))
+    polynomials = 48 * n_nodes * (L + 1)
+    coefficients = 192 * n_delays * (L + 1)
+    samples = 48 * max(length, min(4 * n_nodes * length, 2**19))
+    system = 32 * (min(n_delays, length) * (L + 1)) ** 2 + 64 * n_nodes * length
+    n_bytes = polynomials + coefficients + samples + is_coupled * system
+    what = f"A fit of {n_delays:,} delays and graph order {L:,} on {length:,} frequencies"
+    fits_in_memory(what, n_bytes, "Use lower orders, or fit on a shorter record.")
+
+
 def _weights(weights: Response, lambda_t: NDArray, lambda_g: NDArray) -> NDArray:
     values = responses.evaluate([weights], lambda_t, lambda_g)
     if values.imag.any() or (values.real < 0).any():
@@ -89,6 +100,10 @@ def _weights(weights: Response, lambda_t: NDArray, lambda_g: NDArray) -> NDArray
 
 def _warn_if_looking_ahead(fit: Fit, problem: Problem, K: int, L: int, method: str) -> None:
     if fit.error <= _POOR:
+        return
+    try:
+        _require_room(2 * K + 1, L, problem.length, problem.weights is not None)
+    except MemoryError:  # The fit stands without the advice.
         return
     one_sided = fit if method == "lstsq" else problem.fit(np.arange(K + 1), L, "lstsq")
     two_sided = problem.fit(np.arange(-K, K + 1), L, "lstsq")

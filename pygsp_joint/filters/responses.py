@@ -15,8 +15,10 @@ from pygsp.filters import Filter
 
 from pygsp_joint._types import Response
 from pygsp_joint.approximation.bivariate import sum_of_delays
+from pygsp_joint.filters.kernels import Kernel
 from pygsp_joint.filters.withheld import Withheld
 from pygsp_joint.graph import Snapshot, TemporalGraph, snapshot_of
+from pygsp_joint.graph.fourier import refresh_lmax
 
 
 @dataclass(frozen=True)
@@ -121,7 +123,8 @@ def as_response(value: Any, name: str, lift: Callable[..., Any] | None = None) -
                 f"{name} cannot be {value!r}. A single joint filter can stand for a joint "
                 "response, and a single PyGSP filter for a function of lambda_g."
             )
-        return value._kernels[0] if is_joint else partial(of_pygsp, value.G, value._kernels[0])
+        (kernel,) = value._kernels
+        return kernel if is_joint else partial(of_pygsp, value.G, Kernel(kernel))
     if not callable(value):
         raise TypeError(f"Expected {name} to be a number or a function, but got {value!r:.60}.")
     return value if lift is None else partial(lift, value)
@@ -143,8 +146,7 @@ def of_graph(h: Callable, lambda_t: NDArray, lambda_g: NDArray) -> Any:
 
 def of_pygsp(graph: Any, kernel: Callable, lambda_t: NDArray, lambda_g: NDArray) -> NDArray:
     """Lift a kernel of a PyGSP filter, which expects a vector and may read ``graph.lmax``."""
-    if graph._lmax is None:  # PyGSP's own estimate would log a warning, or crash.
-        graph._lmax = snapshot_of(TemporalGraph(graph, 1)).representation.lmax
+    refresh_lmax(graph)
     return np.broadcast_to(kernel(lambda_g.ravel()), lambda_g.size).reshape(lambda_g.shape)
 
 

@@ -55,5 +55,9 @@ def _impulse(
     J: TemporalGraph, alpha: float, damping: float, mass: float, time: NDArray, lambda_g: NDArray
 ) -> NDArray:
     stiffness = alpha**2 * lambda_g / snapshot_of(J).representation.lmax + mass**2
-    theta = 2 * np.arcsin(np.sqrt(np.clip(stiffness / 4, 0, 1)))  # arccos is inexact near 1.
-    return np.exp(-damping * time) * np.cos(time * theta)
+    root = np.sqrt(abs(stiffness)) / 2
+    theta = 2 * np.arcsin(np.minimum(root, 1))  # arccos is inexact near 1.
+    motion = np.cos(time * theta)
+    if (stiffness < 0).any():  # G.L was shifted below 0, where a mode grows.
+        motion = np.where(stiffness < 0, np.cosh(time * 2 * np.arcsinh(root)), motion)
+    return np.exp(-damping * time) * motion

@@ -1,5 +1,6 @@
 """Eigendecompositions of a graph's matrix."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,9 @@ from pygsp.graphs import Graph
 from scipy import linalg, sparse
 
 _WORST_CONDITION = 1e6
+# Eigenvalues closer than this share of the largest count as one. A smaller share lets rounding move
+# the eigenvectors more (by 1e-16 over the share); a larger one mixes eigenvectors that differ.
+_SAME_EIGENVALUE = 2.0**-30
 _RESIDUAL = 1e-11  # Relative. LAPACK leaves less, and a basis of a slightly edited matrix more.
 
 
@@ -54,6 +58,19 @@ def basis_held_by(graph: Graph, matrix: sparse.csr_array) -> Basis | None:
     return Basis(exact_zeros(values), vectors, vectors.T)
 
 
+def eigenspaces(values: NDArray) -> list[slice]:
+    """Return the runs of equal values among ordered eigenvalues."""
+    jumps = abs(np.diff(values)) > _SAME_EIGENVALUE * abs(values).max()
+    return [slice(*ends) for ends in pairwise([0, *(1 + np.flatnonzero(jumps)), len(values)])]
+
+
+def _order(values: NDArray) -> NDArray:
+    """Order by real part, and by imaginary part where only rounding tells the real ones apart."""
+    order = np.argsort(values.real)
+    jumps = np.diff(values.real[order], prepend=-np.inf) > _SAME_EIGENVALUE * abs(values).max()
+    return order[np.lexsort((values.imag[order], jumps.cumsum()))]
+
+
 def exact_zeros(values: NDArray) -> NDArray:
     """Round to 0 what only rounding keeps from it: responses often jump or branch there."""
     noise = 16 * np.sqrt(len(values)) * np.finfo(float).eps * abs(values).max()
@@ -65,7 +82,7 @@ def exact_zeros(values: NDArray) -> NDArray:
 def general_basis(matrix: sparse.csr_array) -> Basis:
     """Diagonalise a matrix that is not symmetric, by ascending real part."""
     values, vectors = np.linalg.eig(matrix.toarray())
-    order = np.lexsort((values.imag, values.real))
+    order = _order(values)
     values, vectors = values[order], vectors[:, order]
     # With its first sizeable entry positive, an eigenvector of a cycle is a column of the DFT.
     sizeable = abs(vectors) > 1e-3 * abs(vectors).max(axis=0)

@@ -11,12 +11,16 @@ from scipy import fft, sparse
 
 from pygsp_joint._checks import fits_in_memory, one_of, whole_number
 from pygsp_joint._types import SignalLike
+from pygsp_joint.approximation.interval import gershgorin
 from pygsp_joint.engines.cycle import cycle_eigenvalues, opposite
 from pygsp_joint.engines.pipeline import along_vertices
 from pygsp_joint.graph.basis import Basis
+from pygsp_joint.graph.fourier import fourier_basis
 from pygsp_joint.graph.representation import Representation, represent
 from pygsp_joint.graph.sources import quiet_graph
 from pygsp_joint.signals import flatten, unflatten
+
+_BYTES_PER_ENTRY = 64  # At the peak of SciPy's Kronecker sum; the result takes 12.
 
 
 def _until_edited(name: str) -> property:
@@ -60,7 +64,7 @@ class ProductGraph(Graph):
 
     def _fourier_basis(self, representation: Representation) -> Basis:
         """Return the basis of the transforms, in which the choice of eigenvectors shows."""
-        return representation.basis
+        return fourier_basis(self._graph, representation)
 
     @property
     def _cache(self) -> dict[str, Any]:
@@ -78,16 +82,23 @@ class ProductGraph(Graph):
 
     # Matrices
 
+    def _require_room(self, what: str, n_bytes: float) -> None:
+        fits_in_memory(what, n_bytes, "Transforms and joint filters work without it.")
+
+    @property
+    def _n_entries(self) -> int:
+        """About as many as each sparse matrix of the joint graph has."""
+        return self._n_times * (self._graph.W.nnz + 2 * self.shape[0])
+
     @property
     def _delay(self) -> sparse.csr_array:
+        """``A_T``, with which every matrix of the joint graph begins."""
+        self._require_room("A sparse matrix of the joint graph", _BYTES_PER_ENTRY * self._n_entries)
         steps = np.arange(0 if self._boundary == "periodic" else 1, self._n_times)
         entries = (np.ones(len(steps)), (steps, (steps - 1) % self._n_times))
         return sparse.csr_array(entries, shape=(self._n_times,) * 2)
 
     def _kronecker_sum(self, in_time: Any, on_graph: Any) -> sparse.csr_matrix:
-        n_entries = self._n_times * on_graph.nnz + self.shape[0] * in_time.nnz
-        remedy = "Transforms and joint filters work without it."
-        fits_in_memory("A sparse matrix of the joint graph", 40 * n_entries, remedy)
         matrix = sparse.csr_matrix(sparse.kronsum(on_graph.astype(float), in_time, format="csr"))
         matrix.eliminate_zeros()
         return matrix
@@ -141,6 +152,7 @@ class ProductGraph(Graph):
         self._cached("D", self._differential_operator)
 
     def _differential_operator(self) -> sparse.csc_matrix:
+        self._require_room("The differential operator", 1.5 * _BYTES_PER_ENTRY * self._n_entries)
         sources, targets, weights = self.get_edge_list()
         ends = np.stack([sources, targets])
         values = np.sqrt(weights / (2 if self.is_directed() else 1)) * [[-1], [1]]
@@ -169,6 +181,7 @@ class ProductGraph(Graph):
         """All eigenvalues of L in ascending order, and their places in the flat JFT."""
 
         def sort() -> tuple[NDArray, NDArray]:
+            self._require_room("The list of all joint eigenvalues", 24 * (self.N + self._n_times))
             values = np.add.outer(self._time_eigenvalues, self._laplacian.basis.values).ravel()
             order = np.argsort(values, kind="stable")
             self._cache["lmax"] = float(values[order[-1]])
@@ -200,7 +213,8 @@ class ProductGraph(Graph):
         def build() -> NDArray:
             count = len(self.e)
             what = f"A dense Fourier basis of {self.N:,} by {count:,}"
-            fits_in_memory(what, 20 * self.N * count, "Use jft or gft, which do without it.")
+            per_vector = (16 if self._boundary == "periodic" else 8) * self.N + 32 * self._n_times
+            fits_in_memory(what, per_vector * count, "Use jft or gft, which do without it.")
             times, modes = np.divmod(self._modes[1][:count], self.shape[0])
             picks = np.arange(self._n_times) == times[:, None]
             in_time = self._transform_time(picks.astype(float), inverse=True).T
@@ -227,13 +241,16 @@ class ProductGraph(Graph):
 
     def estimate_lmax(self, method: str = "lanczos") -> None:
         """Set :attr:`lmax` by ``"lanczos"`` or from ``"bounds"``."""
-        if one_of("method", method, ("lanczos", "bounds")) == "lanczos":
-            bound = 1.01 * (self._time_eigenvalues.max() + self._laplacian.ends[1])
-        elif self.lap_type == "normalized":
-            bound = self._time_eigenvalues.max() + 2
+        one_of("method", method, ("lanczos", "bounds"))
+        known, in_time = self._laplacian, self._time_eigenvalues.max()
+        largest = in_time + known.ends[1]
+        if method == "lanczos":
+            bound = largest + 0.01 * abs(largest)
         else:
             with np.errstate(invalid="ignore"):  # Isolated vertices divide 0 by 0.
-                bound = self._get_upper_bound()
+                bound = in_time + 2 if known.kind == "normalized" else self._get_upper_bound()
+            if bound < largest * (1 - 1e-12):  # PyGSP's bounds read W, and G.L was edited.
+                bound = in_time + gershgorin(known.matrix)[1]
         self._cache["lmax"] = float(bound) or 1.0
 
     def _transform_time(self, values: NDArray, inverse: bool = False) -> NDArray:
@@ -286,6 +303,7 @@ class ProductGraph(Graph):
             return self._coords
         if getattr(self._graph, "coords", None) is None:
             raise AttributeError("The graph has no coordinates. Call J.graph.set_coordinates().")
+        self._require_room("The list of all joint coordinates", 48 * self.N)
         places = np.reshape(self._graph.coords, (self.shape[0], -1))[:, :2]
         times = np.repeat(np.arange(self._n_times), self.shape[0])
         return np.column_stack([np.tile(places, (self._n_times, 1)), times])

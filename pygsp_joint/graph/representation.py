@@ -89,7 +89,7 @@ class Representation:
     ) -> None:
         self.kind, self.matrix, self._source = kind, sparse.csr_array(matrix), source
         self.matrix.sum_duplicates()
-        self._is_own_laplacian = is_own_laplacian
+        self.is_own_laplacian = is_own_laplacian
         # PyGSP's basis is of G.L alone. It is checked against the matrix before any use.
         self._graph = weakref.ref(graph) if is_own_laplacian and graph is not None else None
         self._degrees = None
@@ -109,7 +109,7 @@ class Representation:
     @cached_property
     def is_symmetric(self) -> bool:
         """Whether the matrix is symmetric to rounding."""
-        if self.kind in _LAPLACIANS and not self._is_own_laplacian:
+        if self.kind in _LAPLACIANS and not self.is_own_laplacian:
             return True
         difference = (self.matrix - self.matrix.T).data
         return bool(abs(difference).max(initial=0) <= _ROUNDING * self._largest_entry)
@@ -121,7 +121,7 @@ class Representation:
 
     @cached_property
     def _stand_in(self) -> "Representation":
-        if self._is_own_laplacian:
+        if self.is_own_laplacian:
             return Representation(self.kind, _symmetrised(self.matrix), self._source, None, False)
         matrix = _build(self._source, "combinatorial")
         return Representation("combinatorial", matrix, self._source, None, False)

@@ -161,9 +161,10 @@ class TemporalGraph(ProductGraph):
         """The paper's ``L_J``: the Kronecker sum of ``L_T = I - A_T`` and the graph's matrix."""
 
         def build() -> sparse.csr_matrix:
+            delay = self._delay
             diagonal = np.ones(self.n_times)
             diagonal[0] = self.boundary != "reflect"  # In a mirror, x[-1] is x[0].
-            in_time = sparse.diags_array(diagonal) - self._delay
+            in_time = sparse.diags_array(diagonal) - delay
             return self._kronecker_sum(in_time, self._representation.matrix)
 
         return self._cached("joint_laplacian", build)

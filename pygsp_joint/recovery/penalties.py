@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
+from pygsp_joint._checks import fits_in_memory
 from pygsp_joint.graph.representation import Representation
 from pygsp_joint.recovery.records import SEED, solve, tracked
 
@@ -23,6 +24,7 @@ def fill(
     progress: bool,
 ) -> NDArray:
     """Minimise the squared error on what is known, plus the method's penalty."""
+    fits_in_memory("Filling these readings", 128 * values.size, "Fill shorter stretches of time.")
     laplacian = representation.matrix
     if representation.lower_bound < 0:  # G.L was shifted, and a penalty must not reward anything.
         laplacian = laplacian - representation.lower_bound * sparse.eye_array(len(values))
