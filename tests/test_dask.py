@@ -207,10 +207,30 @@ def test_losing_a_worker_mid_run_loses_nothing(client, large, order, chunks, tmp
 
     client.wait_for_workers(2)
     before = set(client.run(os.getpid).values())
-    lazy = f.filter(da.from_array(X, chunks), order=order).map_blocks(end_worker_once, meta=X[:0])
+    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "200 kB"}):
+        lazy = f.filter(da.from_array(X, chunks), order=order)  # So the graph is sent ahead.
+    lazy = lazy.map_blocks(end_worker_once, meta=X[:0])
     assert_allclose(lazy.compute(), f.filter(X, order=order), atol=1e-10)
     client.wait_for_workers(2)
     assert len(before - set(client.run(os.getpid).values())) == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "chunks"),
+    [
+        ({"order": 40}, (-1, 1000)),
+        ({"method": "exact"}, (-1, 1000)),
+        ({"order": (5, 4)}, (-1, 1000)),
+        ({"order": (5, 4)}, (50, 1000)),
+    ],
+)
+def test_neither_coefficients_nor_matrices_make_a_large_task_graph(client, options, chunks):
+    J = pj.TemporalGraph(weights(150, density=1) / 100, 2000)
+    f = pj.JointFilter(J, smooth)
+    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "200 kB"}):
+        lazy = f.filter(da.ones(J.shape, chunks=chunks).cumsum(axis=0), **options)
+        result = lazy.compute()  # Dask's warning would be an error here.
+    assert_allclose(result, f.filter(np.ones(J.shape).cumsum(axis=0), **options), atol=1e-9)
 
 
 def test_no_task_merges_chunks_into_a_large_block():

@@ -1,26 +1,30 @@
 """What every route does with the blocks of a Dask array."""
 
 import math
-import uuid
 from typing import Any
 
-import dask
 import numpy as np
 from numpy.typing import NDArray
 
-from pygsp_joint.engines.recurrence import engine_for
+from pygsp_joint.engines.recurrence import has_numba, is_large
 from pygsp_joint.engines.tiled import TiledMatrix
 from pygsp_joint.signals import require_finite
 
 
-def shipped(value: object, name: str) -> Any:
-    """Make a value one key of the task graph, which a worker fetches once for all its tasks."""
-    return dask.delayed(value, name=f"{name}-{uuid.uuid4().hex}", traverse=False)
-
-
 def settled(engine: str, tiled: TiledMatrix, n_steps: int, values: Any) -> str:
-    """Choose the engine by the size of the whole signal, which no single task sees."""
-    return engine_for(tiled, n_steps, math.prod(values.shape[1:])) if engine == "auto" else engine
+    """Choose the engine by the size of the whole signal, which no single task sees.
+
+    ``"auto"`` remains if the work is worth Numba: only a worker knows if that is :func:`usable`.
+    """
+    is_small = not is_large(tiled.matrix, n_steps, math.prod(values.shape[1:]))
+    return "scipy" if engine == "auto" and is_small else engine
+
+
+def usable(engine: str) -> str:
+    """Name the engine that a task runs, given the :func:`settled` one."""
+    if engine != "auto":
+        return engine
+    return "numba" if has_numba() else "scipy"
 
 
 def checked(values: Any) -> Any:

@@ -2,13 +2,16 @@
 
 import copy
 import math
+import uuid
+from itertools import pairwise
 from typing import Any
 
 import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
-from pygsp_joint.chunked.blocks import checked, empty, finished, recut, settled, shipped
+from pygsp_joint.chunked.blocks import checked, empty, finished, recut, settled, usable
+from pygsp_joint.chunked.shipping import entries, shipped
 from pygsp_joint.engines.diagonal import Diagonal
 from pygsp_joint.engines.pipeline import Series
 from pygsp_joint.engines.recurrence import apply_series
@@ -50,9 +53,9 @@ def apply(
     # Chunks stay about as large as the user made them. Smaller ones slow the shuffles down.
     per_entry = real.itemsize * n_slots * math.prod(signal.chunksize[2:-1])
     n_bytes = np.clip(math.prod(values.chunksize) * values.itemsize, *_CHUNK_BYTES)
-    entries = int(n_bytes) // per_entry
-    width = max(2, entries // n_rows)
-    by_rows = {0: max(1, entries // transform.width), 1: -1}
+    n_entries = int(n_bytes) // per_entry
+    width = max(2, n_entries // n_rows)
+    by_rows = {0: max(1, n_entries // transform.width), 1: -1}
     by_columns = {0: -1, 1: width - width % (32 if width > 32 else 2)}
 
     rows = recut(signal, by_rows)
@@ -67,7 +70,7 @@ def apply(
     filtered = da.blockwise(
         *(_along_graph, axes),
         *(spectrum, axes),
-        *(da.from_array(gains, (-1, -1, -1, spectrum.chunks[1])), (-3, -2, -1, 1)),
+        *(_in_chunks(gains, spectrum.chunks[1]), (-3, -2, -1, 1)),
         *(shipped(plan.tiled, "graph"), None),
         *((summed, engine, workers), None),
         adjust_chunks={axes[-1]: batch[-1]},
@@ -82,6 +85,13 @@ def apply(
         meta=empty(signal.ndim, np.result_type(real, 1j) if transform.is_complex else real),
     )
     return finished(output, values)
+
+
+def _in_chunks(gains: NDArray, widths: tuple[int, ...]) -> Any:
+    name, bounds = f"gains-{uuid.uuid4().hex}", pairwise(np.cumsum([0, *widths]))
+    pieces = {(name, 0, 0, 0, i): gains[..., start:stop] for i, (start, stop) in enumerate(bounds)}
+    chunks = (*((size,) for size in gains.shape[:3]), widths)
+    return da.Array(entries(pieces), name, chunks, meta=empty(4, gains.dtype))
 
 
 def _forward(block: NDArray, transform: Transform) -> NDArray:
@@ -101,7 +111,7 @@ def _along_graph(
     columns[:, : given.shape[1]] = given
     with Team(workers) as team:
         apply_series(
-            tiled, gains, columns.reshape(len(block), n_slots, -1), not summed, engine, team
+            tiled, gains, columns.reshape(len(block), n_slots, -1), not summed, usable(engine), team
         )
     return np.ascontiguousarray((columns[:, :1] if summed else columns).swapaxes(1, -1))
 

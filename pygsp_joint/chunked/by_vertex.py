@@ -14,6 +14,7 @@ from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import NDArray
 
 from pygsp_joint.chunked.parts import Route, cut
+from pygsp_joint.chunked.shipping import entries
 from pygsp_joint.engines import rounds
 from pygsp_joint.engines.cycle import transfer
 from pygsp_joint.engines.taps import Taps, window_cycle
@@ -44,13 +45,14 @@ def apply(
     ends = range(depth + 1, max(order, 1) + depth + 1, depth)
     steps = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
 
-    tasks: dict[Any, Any] = {f"table-{name}": taps.table}
+    cargo: dict[Any, object] = {f"table-{name}": taps.table}
+    for index, (part, routes) in enumerate(parts):
+        cargo[f"part-{name}", index] = part
+        for route in routes:
+            cargo[f"route-{name}", route.sender, index] = route
+    tasks = entries(cargo)
     for length in set(windows.chunks[1]):
         tasks[f"time-{name}", length] = (_in_time, f"table-{name}", taps.delays, length, meta)
-    for index, (part, routes) in enumerate(parts):
-        tasks[f"part-{name}", index] = part
-        for route in routes:
-            tasks[f"route-{name}", route.sender, index] = route
 
     def exchange(send: Any, stage: str, index: int, place: list[int]) -> list[tuple]:
         """Add the tasks that send a part its border, and list the pieces of its rows."""

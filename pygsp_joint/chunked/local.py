@@ -6,7 +6,8 @@ from dask.array.overlap import overlap
 from numpy.typing import NDArray
 
 from pygsp_joint.chunked import by_vertex
-from pygsp_joint.chunked.blocks import checked, empty, finished, settled, shipped
+from pygsp_joint.chunked.blocks import checked, empty, finished, settled, usable
+from pygsp_joint.chunked.shipping import shipped
 from pygsp_joint.engines.taps import Taps
 from pygsp_joint.engines.team import Team
 
@@ -32,5 +33,5 @@ def apply(taps: Taps, boundary: str, values: Any, engine: str, workers: int | No
 def _filter(window: NDArray, taps: Taps, engine: str, workers: int) -> NDArray:
     stop = window.shape[1] - (taps.delays[-1] + taps.delays[0])  # A causal filter needs no future.
     with Team(workers) as team:
-        output = taps.inside(window[:, :stop].reshape(len(window), stop, -1), engine, team)
+        output = taps.inside(window[:, :stop].reshape(len(window), stop, -1), usable(engine), team)
     return output.reshape(*output.shape[:2], *window.shape[2:], -1)

@@ -6,14 +6,16 @@ edges deep can take ``d`` steps alone, each on one ring of the border fewer than
 Columns come in blocks that fill the processor's registers: arrays end in ``(rows, lanes)``.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from pygsp_joint.engines.compiled import _aligned
+from pygsp_joint._checks import warn
+from pygsp_joint.engines.recurrence import has_numba
 from pygsp_joint.engines.team import Team
 
 _BYTES_PER_ROW = 256
@@ -79,27 +81,45 @@ def run(
     result = np.empty((2, *shape, n_own, n_lanes), signal.dtype)
     stops = part.within[:n_steps][::-1].copy()
     matrix = part.matrix.astype(signal.dtype, copy=False)
+    sweep = _sweep_for(engine, signal.dtype)
+    allocate: Callable[..., NDArray] = np.empty
+    if sweep is not _sweep:
+        from pygsp_joint.engines.compiled import _aligned as allocate
 
     def work(share: Iterator[tuple[int, ...]]) -> None:
-        state = _aligned((2, n_rows, n_lanes), signal.dtype)
+        state = allocate((2, n_rows, n_lanes), signal.dtype)
         for index in share:
             for age in range(2):
                 if received:
                     gather(part, [pair[age][index] for pair in received], state[age])
                 else:
                     state[age] = 0
-            arguments = (gains[index[1:]], signal[index[0], index[2]], state, stops)
-            if engine == "numba":
-                from pygsp_joint.engines.sweep import sweep
-
-                sweep((matrix.indptr, matrix.indices, matrix.data), *arguments, (0,) * n_lanes)
-            else:
-                _sweep(matrix, *arguments)
+            sweep(matrix, gains[index[1:]], signal[index[0], index[2]], state, stops)
             for age in range(2):
                 result[age][index] = state[(n_steps + age) % 2, :n_own]
 
     team.share(work, np.ndindex(*shape))
     return result[0], result[1]
+
+
+@cache
+def _sweep_for(engine: str, dtype: np.dtype) -> Callable[..., None]:
+    """Return :func:`_sweep` or its compiled twin. ``"auto"`` takes that if it runs."""
+    if engine == "scipy" or (engine == "auto" and not has_numba()):
+        return _sweep
+    from pygsp_joint.engines.sweep import sweep
+
+    if engine == "auto":
+        trial = np.zeros((2, 2, _BYTES_PER_ROW // dtype.itemsize), dtype)
+        try:
+            sweep(sparse.csr_array((2, 2), dtype=dtype), trial, trial[0], trial, np.zeros(0, int))
+        except Exception as error:  # A damaged cache raises anything.
+            warn(
+                f"Numba cannot run ({type(error).__name__}: {error}), so parts of a graph use "
+                "SciPy, which is slower. Set NUMBA_CACHE_DIR to an empty folder."
+            )
+            return _sweep
+    return sweep
 
 
 def _sweep(

@@ -2,16 +2,24 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from pygsp_joint.engines.kernel import _compiled
 from pygsp_joint.engines.simd import fma, load, negate, splat, store, swap
 
 
-@_compiled
 def sweep(
+    matrix: sparse.csr_array, gains: NDArray, signal: NDArray, state: NDArray, stops: NDArray
+) -> None:
+    """Do what :func:`pygsp_joint.engines.rounds._sweep` states."""
+    lanes = (0,) * signal.shape[1]
+    _steps((matrix.indptr, matrix.indices, matrix.data), gains, signal, state, stops, lanes)
+
+
+@_compiled
+def _steps(
     matrix: tuple, gains: NDArray, signal: NDArray, state: NDArray, stops: NDArray, lanes: tuple
 ) -> None:
-    """Do what :func:`pygsp_joint.engines.rounds._sweep` states, on ``len(lanes)`` columns."""
     indptr, indices, weights = matrix
     width, n_rows = len(lanes), len(signal)
     for step in range(len(stops)):
@@ -22,10 +30,12 @@ def sweep(
             load(gains, (2 * step + 1) * width, lanes),
         )
         for row in range(stops[step]):
-            new = negate(load(state, older + row * width, lanes))
-            # Unsigned indices spare Numba its test for negative ones.
-            for entry in range(indptr[np.uint64(row)], indptr[np.uint64(row + 1)]):
-                neighbour = load(state, newer + indices[np.uint64(entry)] * width, lanes)
-                new = fma(splat(weights[np.uint64(entry)], lanes), neighbour, new)
             x = load(signal, row * width, lanes)
-            store(state, older + row * width, fma(own, x, fma(partner, swap(x), new)))
+            new = negate(load(state, older + row * width, lanes))
+            new = fma(own, x, fma(partner, swap(x), new))
+            # Unsigned indices spare Numba its test for negative ones.
+            begin, end = indptr[np.uint64(row)], indptr[np.uint64(row + 1)]
+            for entry in range(np.uint64(begin), np.uint64(end)):
+                neighbour = load(state, newer + indices[entry] * width, lanes)
+                new = fma(splat(weights[entry], lanes), neighbour, new)
+            store(state, older + row * width, new)
