@@ -1,7 +1,7 @@
 """``TemporalGraph``: the domain of signals that live on a graph and change in time."""
 
 from collections.abc import Hashable, Iterable
-from typing import Any, Self, overload
+from typing import TYPE_CHECKING, Any, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,11 +13,17 @@ from pygsp_joint._checks import one_of, positive_number, whole_number
 from pygsp_joint._types import GraphLike, Labelled, LabelledT, SignalLike
 from pygsp_joint.engines.cycle import BOUNDARIES, cycle_eigenvalues
 from pygsp_joint.engines.pipeline import along_vertices
+from pygsp_joint.graph import windowed
 from pygsp_joint.graph.product import ProductGraph, inverse_fft
 from pygsp_joint.graph.representation import REPRESENTATIONS, undirected_weights
 from pygsp_joint.graph.snapshot import Snapshot, TimeAxis
 from pygsp_joint.graph.sources import as_graph
 from pygsp_joint.graph.variation import squared_variation
+from pygsp_joint.signals import windows
+
+if TYPE_CHECKING:
+    from scipy.signal import ShortTimeFFT
+    from xarray import DataArray
 
 
 class TemporalGraph(ProductGraph):
@@ -202,6 +208,50 @@ class TemporalGraph(ProductGraph):
         precision = spectrum.values.real.dtype
         dtype = precision if np.isrealobj(values) else np.result_type(precision, 1j)
         return spectrum.like(values.astype(dtype, copy=False))
+
+    @overload
+    def windowed_jft(self, X: Labelled, stft: "ShortTimeFFT") -> "DataArray": ...
+    @overload
+    def windowed_jft(self, X: ArrayLike, stft: "ShortTimeFFT") -> NDArray: ...
+    def windowed_jft(self, X: SignalLike, stft: "ShortTimeFFT") -> "NDArray | DataArray":
+        """Return the JFT in windows: graph modes by time frequencies by windows.
+
+        It is ``stft.stft`` of the graph's transform, with the ends that ``boundary`` names.
+        Labelled data gives a DataArray with the dimensions ``mode``, ``frequency`` and ``window``.
+
+        Examples
+        --------
+        >>> from scipy.signal import ShortTimeFFT
+        >>> J = pj.TemporalGraph(pygsp.graphs.Path(3), 40)
+        >>> stft = ShortTimeFFT.from_window("hann", J.fs, nperseg=8, noverlap=4)
+        >>> X = np.random.default_rng(0).normal(size=J.shape)
+        >>> Y = J.windowed_jft(X, stft)
+        >>> Y.shape, np.allclose(J.windowed_ijft(Y, stft), X)
+        ((3, 5, 11), True)
+        """
+        now = snapshot_of(self)
+        steps, signal = windowed.middles(stft, self.n_times), now.read(X)
+        modes = along_vertices(self._fourier_basis(now.representation).inverse, signal.values)
+        spectra = windowed.forward(stft, modes, self.boundary)
+        spectra = spectra.astype(np.result_type(signal.values, 1j), copy=False)
+        if signal.labelling is None:
+            return spectra
+        return windows.labelled(spectra, signal, windowed.frequencies(stft, now.time), steps)
+
+    @overload
+    def windowed_ijft(self, Y: "DataArray", stft: "ShortTimeFFT") -> Labelled: ...
+    @overload
+    def windowed_ijft(self, Y: ArrayLike, stft: "ShortTimeFFT") -> NDArray: ...
+    def windowed_ijft(self, Y: "ArrayLike | DataArray", stft: "ShortTimeFFT") -> SignalLike:
+        """Invert :meth:`windowed_jft`, to shape ``(N, T, ...)`` or to the data's own labels."""
+        now, n_windows = snapshot_of(self), len(windowed.middles(stft, self.n_times))
+        shape = (now.shape[0], stft.f_pts, n_windows)
+        spectra, label = windows.read(Y, now.domain, shape, windowed.in_units(stft, now.time))
+        vectors = self._fourier_basis(now.representation).vectors
+        values = along_vertices(vectors, windowed.inverse(stft, spectra, self.n_times))
+        precision = spectra.real.dtype
+        dtype = precision if np.isrealobj(values) else np.result_type(precision, 1j)
+        return label(values.astype(dtype, copy=False))
 
     @overload
     def local_variation(self, X: LabelledT) -> LabelledT: ...

@@ -1,10 +1,19 @@
 """The axes to draw on."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from pygsp_joint._extras import require
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from numpy.typing import NDArray
+
+Panels: TypeAlias = "Axes | Sequence[Axes] | NDArray | None"
+Drawn: TypeAlias = "tuple[Figure, Axes | NDArray]"
 
 
 def panels(

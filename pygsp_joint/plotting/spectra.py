@@ -9,7 +9,7 @@ from pygsp_joint._types import SignalLike
 from pygsp_joint.engines.cycle import cycle_eigenvalues
 from pygsp_joint.engines.pipeline import along_vertices
 from pygsp_joint.graph import Snapshot, TemporalGraph, snapshot_of
-from pygsp_joint.plotting.panels import panels
+from pygsp_joint.plotting.panels import Drawn, Panels, panels
 
 if TYPE_CHECKING:
     from pygsp_joint.filters.joint import JointFilter
@@ -17,9 +17,7 @@ if TYPE_CHECKING:
 _DECIBELS_SHOWN = 80
 
 
-def plot_spectrum(
-    J: TemporalGraph, X: SignalLike, *, db: bool = False, ax: Any = None
-) -> tuple[Any, Any]:
+def plot_spectrum(J: TemporalGraph, X: SignalLike, *, db: bool = False, ax: Panels = None) -> Drawn:
     """Draw ``abs(J.jft(X))``. Several signals, and equal eigenvalues, give their root mean square.
 
     Examples
@@ -32,15 +30,13 @@ def plot_spectrum(
     modes = along_vertices(now.representation.basis.inverse, now.read(X).values)
     spectrum = np.fft.fft(modes, axis=1, norm="ortho")
     power = (abs(spectrum) ** 2).reshape(*J.shape, -1).mean(axis=2)
-    heights, order = _ordinate(now, now.representation.basis.values)
-    starts = np.flatnonzero(np.diff(heights, prepend=-np.inf) > 1e-9 * abs(heights).max())
-    power = np.add.reduceat(power[order], starts) / np.diff([*starts, len(heights)])[:, None]
+    heights, power = by_eigenvalue(now, power)
     figure, axes, ax = panels(ax, 1)
-    _draw(now, axes, heights[starts], np.sqrt(power)[None], "|JFT|", db)
+    _draw(now, axes, heights, np.sqrt(power)[None], "|JFT|", db)
     return figure, ax
 
 
-def plot_response(f: "JointFilter", *, db: bool = False, ax: Any = None) -> tuple[Any, Any]:
+def plot_response(f: "JointFilter", *, db: bool = False, ax: Panels = None) -> Drawn:
     """Draw the modulus of a filter's response, with one panel for each filter of a bank.
 
     Examples
@@ -61,8 +57,8 @@ def plot_response(f: "JointFilter", *, db: bool = False, ax: Any = None) -> tupl
 
 
 def plot_fit(
-    p: "JointFilter", target: "JointFilter", *, db: bool = False, ax: Any = None
-) -> tuple[Any, Any]:
+    p: "JointFilter", target: "JointFilter", *, db: bool = False, ax: Panels = None
+) -> Drawn:
     """Draw a target, the polynomial ``p`` that was fitted to it, and the error, on three axes.
 
     Examples
@@ -80,6 +76,35 @@ def plot_fit(
     for panel, title in zip(axes, ("target", "fit", "error"), strict=True):
         panel.set_title(title)
     return figure, ax
+
+
+def by_eigenvalue(now: Snapshot, power: NDArray) -> tuple[NDArray, NDArray]:
+    """Return the distinct graph frequencies, and the mean of the modes that have each."""
+    heights, order = _ordinate(now, now.representation.basis.values)
+    starts = np.flatnonzero(np.diff(heights, prepend=-np.inf) > 1e-9 * abs(heights).max())
+    counts = np.diff([*starts, len(heights)])
+    return heights[starts], (np.add.reduceat(power[order], starts).T / counts).T
+
+
+def edges_of(heights: NDArray) -> NDArray:
+    """Return the bounds of the rows that show these graph frequencies."""
+    last = heights[-1] if heights[-1] > heights[0] else heights[0] + 1
+    return np.r_[heights[0], (heights[1:] + heights[:-1]) / 2, last]
+
+
+def axis_labels(now: Snapshot) -> tuple[str, str]:
+    """Name the time frequency and the graph frequency."""
+    symbol = r"\lambda_G" if now.representation.is_symmetric else r"|\lambda_G|"
+    return f"time frequency (cycles per {now.time.unit})", f"graph frequency ${symbol}$"
+
+
+def coloured(moduli: NDArray, label: str, db: bool) -> tuple[NDArray, tuple[float, float], str]:
+    """Return the values to show, the ends of their colour scale, and its label."""
+    top = moduli.max() or 1.0
+    if not db:
+        return moduli, (0.0, top), label
+    levels = 20 * np.log10(np.maximum(moduli, top * 10 ** (-_DECIBELS_SHOWN / 20)))
+    return levels, (min(levels.min(), levels.max() - 1), levels.max()), f"{label} (dB)"
 
 
 def _ordinate(now: Snapshot, lambda_g: NDArray) -> tuple[NDArray, NDArray]:
@@ -105,19 +130,12 @@ def _draw(
     colours: str = "viridis",
 ) -> None:
     """Draw ``(panels, graph frequencies, T)`` on one colour scale."""
-    top = moduli.max() or 1.0
-    limits = (0.0, top)
-    if db:
-        moduli = 20 * np.log10(np.maximum(moduli, top * 10 ** (-_DECIBELS_SHOWN / 20)))
-        limits, label = (min(moduli.min(), moduli.max() - 1), moduli.max()), f"{label} (dB)"
+    moduli, limits, label = coloured(moduli, label, db)
     time = now.time
     across = (np.arange(time.n_times + 1) - time.n_times // 2 - 0.5) * time.fs / time.n_times
-    last = heights[-1] if heights[-1] > heights[0] else heights[0] + 1
-    upwards = np.r_[heights[0], (heights[1:] + heights[:-1]) / 2, last]
+    upwards, (of_time, of_graph) = edges_of(heights), axis_labels(now)
     for panel, values in zip(axes, np.fft.fftshift(moduli, axes=-1), strict=True):
         mesh = panel.pcolormesh(across, upwards, values, cmap=colours, rasterized=True)
         mesh.set_clim(*limits)
-        panel.set_xlabel(f"time frequency (cycles per {time.unit})")
-        symbol = r"\lambda_G" if now.representation.is_symmetric else r"|\lambda_G|"
-        panel.set_ylabel(f"graph frequency ${symbol}$")
+        panel.set(xlabel=of_time, ylabel=of_graph)
     axes[0].figure.colorbar(mesh, ax=axes, label=label)

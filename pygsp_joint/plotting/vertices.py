@@ -1,7 +1,7 @@
 """Pictures on the graph's own coordinates."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,10 @@ from pygsp_joint._extras import require
 from pygsp_joint._types import SignalLike
 from pygsp_joint.graph import TemporalGraph, checked_graph, snapshot_of
 from pygsp_joint.graph.representation import undirected_weights
-from pygsp_joint.plotting.panels import panels
+from pygsp_joint.plotting.panels import Drawn, Panels, panels
+
+if TYPE_CHECKING:
+    from matplotlib.animation import FuncAnimation
 
 _MOST_EDGES = 20_000
 
@@ -23,8 +26,8 @@ def plot_snapshots(
     times: Sequence[int] | None = None,
     *,
     label: str = "value",
-    ax: Any = None,
-) -> tuple[Any, Any]:
+    ax: Panels = None,
+) -> Drawn:
     """Draw a signal on the graph at some time steps, by default four, with one colour scale.
 
     Missing values are grey. ``label`` names the colour bar.
@@ -51,8 +54,8 @@ def plot_snapshots(
 
 
 def animate(
-    J: TemporalGraph, X: SignalLike, *, fps: float = 10, label: str = "value", ax: Any = None
-) -> Any:
+    J: TemporalGraph, X: SignalLike, *, fps: float = 10, label: str = "value", ax: Panels = None
+) -> "FuncAnimation":
     """Return a Matplotlib animation of a signal on the graph, with one colour scale.
 
     Show it in a notebook with ``IPython.display.HTML(animation.to_jshtml())``, or ``save`` it.
@@ -76,7 +79,7 @@ def animate(
     return module.FuncAnimation(figure, show, J.n_times, interval=interval)
 
 
-def plot_joint_graph(J: TemporalGraph, *, n_layers: int = 4, ax: Any = None) -> tuple[Any, Any]:
+def plot_joint_graph(J: TemporalGraph, *, n_layers: int = 4, ax: Panels = None) -> Drawn:
     """Draw the first time steps as stacked copies of the graph, joined by arrows.
 
     If they are the whole of a periodic graph, dashed arrows lead from the last to the first.
