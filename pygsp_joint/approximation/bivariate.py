@@ -38,6 +38,24 @@ def sum_of_delays(taps: NDArray, delays: NDArray, lambda_t: NDArray) -> NDArray:
     return total * delay ** delays[0]
 
 
+def product(first: NDArray, second: NDArray, chebyshev: bool = True) -> NDArray:
+    """Multiply each table of a bank by each of another, the second changing fastest.
+
+    Without ``chebyshev``, the tables hold monomials.
+    """
+    (_, n_delays, n_orders), (_, more_delays, more_orders) = first.shape, second.shape
+    shape = (len(first), len(second), n_delays + more_delays - 1, n_orders + more_orders - 1)
+    table = np.zeros(shape, np.result_type(first, second))
+    for k, m in np.ndindex(more_delays, more_orders):
+        term = first[:, None] * second[:, k, m, None, None]
+        rows = table[:, :, k : k + n_delays]
+        if chebyshev:  # 2 T_l T_m = T_(l + m) + T_|l - m|
+            term = term / 2
+            np.add.at(rows.T, abs(np.arange(n_orders) - m), term.T)
+        rows[..., m : m + n_orders] += term
+    return table.reshape(-1, *shape[2:])
+
+
 def from_monomial(monomials: NDArray, interval: Interval) -> NDArray:
     """Convert the paper's ``c[k, l]``."""
     powers = [Polynomial.basis(power) for power in range(monomials.shape[-1])]

@@ -13,6 +13,8 @@ from pygsp_joint.engines.team import Team
 from pygsp_joint.engines.tiled import TiledMatrix
 from pygsp_joint.engines.transform import second_kind
 
+_ROWS_SORTED_TOGETHER = 4096  # Longer runs have fewer changes of length, but leave the cache.
+
 
 @dataclass(frozen=True)
 class Taps:
@@ -63,3 +65,14 @@ class Taps:
 def window_cycle(length: int) -> Cycle:
     """Return a cycle with a fast FFT for a window whose ends will be discarded."""
     return Cycle(length, fft.next_fast_len(length, real=True), "zero")
+
+
+def by_length(tiled: TiledMatrix) -> tuple[sparse.csr_array, NDArray]:
+    """Reorder a matrix for products with one vector, and return it with the vertex of each row.
+
+    Such a product spends much of its time on wrong guesses of where a row ends. So rows of equal
+    length are put together.
+    """
+    lengths = np.diff(tiled.matrix.indptr)
+    order = np.lexsort((lengths, np.arange(len(lengths)) // _ROWS_SORTED_TOGETHER))
+    return tiled.matrix[order][:, order], tiled.vertices[order]

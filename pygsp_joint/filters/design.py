@@ -37,6 +37,7 @@ def design(
     method: str,
     causal: bool,
     weights: ResponseLike | None,
+    wider: Interval | None,
 ) -> Design:
     """See :meth:`pygsp_joint.JointFilter.fit`."""
     K, L = whole_number("K", K), whole_number("L", L)
@@ -49,7 +50,9 @@ def design(
     is_coupled = weights is not None or method == "minimax"
     _require_room(K + 1 if causal else 2 * K + 1, L, length, is_coupled)
 
-    if known.is_symmetric:
+    if wider is not None:
+        interval, eigenvalues = _checked_interval(wider, now), None
+    elif known.is_symmetric:
         interval, eigenvalues = known.interval, None
     elif method == "chebyshev":
         raise ValueError(
@@ -89,6 +92,29 @@ def _require_room(n_delays: int, L: int, length: int, is_coupled: bool) -> None:
     n_bytes = polynomials + coefficients + samples + is_coupled * system
     what = f"A fit of {n_delays:,} delays and graph order {L:,} on {length:,} frequencies"
     fits_in_memory(what, n_bytes, "Use lower orders, or fit on a shorter record.")
+
+
+def _checked_interval(interval: Interval, now: Snapshot) -> Interval:
+    ends, known = np.asarray(interval), now.representation
+    if (
+        ends.shape != (2,)
+        or ends.dtype.kind not in "iuf"
+        or not -np.inf < ends[0] < ends[1] < np.inf
+    ):
+        raise ValueError(f"Expected a finite interval (low, high), but got {interval}.")
+    if not known.is_symmetric:
+        raise ValueError(
+            "An interval needs a real spectrum, and this directed graph's matrix is not symmetric. "
+            "Leave it out: the fit is then made at the eigenvalues."
+        )
+    (low, high), (least, largest) = ends.astype(float).tolist(), known.ends
+    rounding = 1e-9 * (high - low)
+    if least < low - rounding or largest > high + rounding:
+        raise ValueError(
+            f"Expected an interval that contains the graph's spectrum, {least:.6g} to "
+            f"{largest:.6g}, but got {interval}. Widen it."
+        )
+    return low, high
 
 
 def _weights(weights: Response, lambda_t: NDArray, lambda_g: NDArray) -> NDArray:

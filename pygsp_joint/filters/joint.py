@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from numbers import Number
 from typing import TYPE_CHECKING, Any, Unpack, cast, overload
 
 import numpy as np
@@ -279,6 +280,7 @@ class JointFilter(ResponseBank):
         causal: bool = True,
         *,
         weights: ResponseLike | None = None,
+        interval: tuple[float, float] | None = None,
     ) -> "PolynomialFilter":
         """Fit the paper's polynomial, of order ``K`` in time and ``L`` on the graph.
 
@@ -291,6 +293,9 @@ class JointFilter(ResponseBank):
             which a zero-phase response needs.
         weights : function of ``(lambda_t, lambda_g)``, optional
             Multiplies the error, in the fit and as reported. 0 marks a band that does not matter.
+        interval : (low, high), optional
+            The graph frequencies on which to fit, by default those of the graph. Graphs that
+            change need one that contains all their spectra.
 
         Examples
         --------
@@ -301,7 +306,7 @@ class JointFilter(ResponseBank):
         """
         from pygsp_joint.filters.polynomial import PolynomialFilter  # A subclass of this one.
 
-        found = design(snapshot_of(self.G), self._kernels, K, L, method, causal, weights)
+        found = design(snapshot_of(self.G), self._kernels, K, L, method, causal, weights, interval)
         return PolynomialFilter._designed(self.G, found, self._transposed)
 
     # Banks
@@ -391,9 +396,37 @@ class JointFilter(ResponseBank):
     def __radd__(self, other: Filter) -> "JointFilter":
         return self.__add__(other)  # Reached only by what cannot be joined.
 
+    def __mul__(self, other: "JointFilter | complex") -> "JointFilter":
+        """``f * g`` has the product of the responses, and filters in one pass.
+
+        Banks give every pair, with the index of ``g`` changing fastest. A number scales the
+        response. See :doc:`changing` for the ends of a record.
+
+        Examples
+        --------
+        >>> J = pj.TemporalGraph([[0]], 4)
+        >>> delay = pj.JointFilter(J, lambda lt, lg: 1 - lt)
+        >>> (delay * delay).filter([[1, 2, 3, 4]]).round(6)
+        array([[3., 4., 1., 2.]])
+        """
+        if isinstance(other, Filter):
+            self._check_joinable(other)
+            factors = other._responses_for(self.G)
+        elif isinstance(other, Number):
+            factors = [responses.as_response(other, "the factor")]
+        else:
+            return NotImplemented
+        product = partial(responses.products, self._responses_for(self.G), factors)
+        return self._with(members(product, self.n_filters * len(factors)))
+
+    def __rmul__(self, other: complex) -> "JointFilter":
+        return self.__mul__(other)
+
     def _check_joinable(self, other: Filter) -> None:
         if not isinstance(other, JointFilter):
-            raise TypeError("Only joint filters join a joint bank. Use JointFilter.separable.")
+            raise TypeError(
+                "Only joint filters join a bank or a product. Use JointFilter.separable."
+            )
         now = snapshot_of(self.G)
         ours, theirs = (
             (it.shape, it.time.fs, it.time.boundary, it.labels, it.representation.signature)
@@ -404,8 +437,8 @@ class JointFilter(ResponseBank):
         matters = self.G.boundary == "reflect" or not now.representation.is_symmetric
         if matters and self._transposed != other._transposed:
             raise ValueError(
-                "With mirrored ends or a directed graph, an adjoint cannot share a bank with a "
-                "filter. Apply them apart."
+                "With mirrored ends or a directed graph, an adjoint cannot share a bank or a "
+                "product with a filter. Apply them apart."
             )
 
     @overload

@@ -1,7 +1,8 @@
 """``PolynomialFilter``: the paper's local filter."""
 
+from collections.abc import Iterable
 from functools import partial
-from typing import Any
+from typing import Any, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,16 +10,21 @@ from pygsp.filters import Filter
 from scipy import fft
 
 from pygsp_joint._checks import warn
+from pygsp_joint._types import GraphLike, LabelledOrLazyT, SignalLike
 from pygsp_joint.approximation import bivariate
+from pygsp_joint.engines import changing
 from pygsp_joint.engines.cycle import Cycle
 from pygsp_joint.engines.taps import Taps
+from pygsp_joint.engines.team import Team
 from pygsp_joint.engines.tiled import Interval
 from pygsp_joint.filters.design import Design
 from pygsp_joint.filters.joint import JointFilter
-from pygsp_joint.filters.options import Options
+from pygsp_joint.filters.options import Keywords, Options, Order
 from pygsp_joint.filters.route import Plan
+from pygsp_joint.filters.step_graphs import StepGraphs, Terms, one_for_each_step
 from pygsp_joint.filters.stream import Stream
 from pygsp_joint.graph import Snapshot, TemporalGraph, snapshot_of
+from pygsp_joint.signals import is_lazy
 
 
 class PolynomialFilter(JointFilter):
@@ -149,7 +155,10 @@ class PolynomialFilter(JointFilter):
 
     @property
     def error(self) -> float:
-        """The fit's relative L2 error; in a bank the worst, and 0 if nothing was fitted."""
+        """The fit's relative L2 error; in a bank the worst, and 0 if nothing was fitted.
+
+        It is NaN for a product with a fit, whose error does not follow from those of its factors.
+        """
         return float(self._errors[:, 0].max())
 
     @property
@@ -174,9 +183,96 @@ class PolynomialFilter(JointFilter):
         per_step = self.n_filters * links * self.L + matrix.shape[0] * (len(self.delays) - 1)
         return int(per_step) * self.G.n_times
 
+    @overload
+    def filter(
+        self,
+        X: LabelledOrLazyT,
+        method: str = ...,
+        order: Order = ...,
+        *,
+        graphs: Iterable[GraphLike] | None = ...,
+        **options: Unpack[Keywords],
+    ) -> LabelledOrLazyT: ...
+    @overload
+    def filter(
+        self,
+        X: ArrayLike,
+        method: str = ...,
+        order: Order = ...,
+        *,
+        graphs: Iterable[GraphLike] | None = ...,
+        **options: Unpack[Keywords],
+    ) -> NDArray: ...
+    def filter(
+        self,
+        X: Any,
+        method: str = "auto",
+        order: Order = None,
+        *,
+        graphs: Iterable[GraphLike] | None = None,
+        tol: float = 1e-6,
+        engine: str = "auto",
+        workers: int | None = None,
+        progress: bool = False,
+    ) -> SignalLike:
+        """Filter as :meth:`JointFilter.filter` does, or with one graph for each step.
+
+        Parameters
+        ----------
+        graphs : list of graphs, optional
+            The earliest first. The output at ``t`` is the sum of ``c[k, l] * L_t ** l`` applied to
+            the k-th term in time. Graphs with labels are matched by label. A fit must contain
+            their spectra in its :attr:`interval`; see :doc:`changing`.
+
+        Examples
+        --------
+        >>> linked, apart = [[0, 1], [1, 0]], [[0, 0], [0, 0]]
+        >>> mean = pj.PolynomialFilter.from_monomial(pj.TemporalGraph(linked, 2), [[1, -0.5]])
+        >>> mean.filter([[1, 1], [3, 3]], graphs=[linked, apart])
+        array([[2., 1.],
+               [2., 3.]])
+        """
+        options = Options(method, order, tol, engine, workers, progress)
+        if graphs is None:
+            return super().filter(X, **vars(options))
+        if order is not None:
+            raise ValueError("With graphs, the polynomial is applied as it is. Leave order out.")
+        now = snapshot_of(self.G)
+        signal = now.read(X, lazy=True)
+        values = signal.values
+        if is_lazy(values):
+            raise TypeError(
+                "With graphs, the signal must be in memory. Compute it, or push its blocks to "
+                "stream() with graph=."
+            )
+        if signal.is_flat and values.ndim > 2:
+            raise ValueError(f"With graphs, give several signals the shape {(*now.shape, -1)}.")
+        taps = self._taps(now)
+        steps = StepGraphs(self._terms(now), now.labels, taps.tiled.matrix)
+        matrices = steps.matrices(one_for_each_step(graphs, now.time.n_times))
+        stacked = values.reshape(*now.shape, -1)
+        with Team(options.workers, progress) as team:
+            output = changing.apply(
+                taps, self._short_cycle(now), stacked, matrices, 0, engine, team
+            )
+        bank = (self.n_filters,) if self.n_filters > 1 else ()
+        return signal.like(output.reshape(*values.shape, *bank))
+
     def stream(self) -> Stream:
         """Return a :class:`Stream` that filters readings as they arrive."""
-        return Stream(self._taps(snapshot_of(self.G)), self.G.labels)
+        now = snapshot_of(self.G)
+        return Stream(self._taps(now), now.labels, self._terms(now))
+
+    def _terms(self, now: Snapshot) -> Terms:
+        known, interval = now.representation, self._current(now).interval
+        return Terms(
+            self.G.representation,
+            known.kind,
+            interval,
+            self._transposed,
+            known.is_symmetric,
+            is_exact=self._monomials is not None,
+        )
 
     def _get_extra_repr(self) -> dict[str, Any]:
         return {"K": self.K, "L": self.L, "causal": self._causal, "error": f"{self.error:.2g}"}
@@ -205,11 +301,14 @@ class PolynomialFilter(JointFilter):
             return super()._plan(now, options, values, summed)
         if options.is_free and self._planner(now).beats(self.L + 1, values, summed):
             return self._planner(now).diagonal()
+        return self._cached(now, ("taps",), lambda: self._taps(now).on(self._short_cycle(now)))
+
+    def _short_cycle(self, now: Snapshot) -> Cycle:
+        """Between zeros, ``K`` further steps keep the ends of the record apart."""
         cycle = self._cycle(now)
-        if cycle.boundary == "zero":
-            length = fft.next_fast_len(cycle.n_times + self.K, real=True)
-            cycle = Cycle(cycle.n_times, length, "zero")
-        return self._cached(now, ("taps",), lambda: self._taps(now).on(cycle))
+        if cycle.boundary != "zero":
+            return cycle
+        return Cycle(cycle.n_times, fft.next_fast_len(cycle.n_times + self.K, real=True), "zero")
 
     def _apply_lazily(self, now: Snapshot, values: Any, options: Options, summed: bool) -> Any:
         folds = self._transposed and self.G.boundary == "reflect"
@@ -255,6 +354,44 @@ class PolynomialFilter(JointFilter):
         shape = (max(self.K, other.K), max(self.L, other.L), self._causal and other._causal)
         table = np.concatenate([ours._padded(*shape), theirs._padded(*shape)])
         return ours._derived(table, np.concatenate([self._errors, other._errors]), shape[2])
+
+    def __mul__(self, other: JointFilter | complex) -> JointFilter:
+        """Polynomials on one interval have a polynomial for their product, whose orders add."""
+        general = super().__mul__(other)
+        if general is NotImplemented:
+            return general
+        now = snapshot_of(self.G)
+        if not isinstance(other, Filter):
+            return self._current(now)._scaled(complex(other))
+        if not isinstance(other, PolynomialFilter):
+            return general
+        ours, theirs = self._current(now), other._current(now)
+        if ours._monomials is not None and theirs._monomials is not None:
+            monomials = bivariate.product(ours._monomials, theirs._monomials, chebyshev=False)
+            return PolynomialFilter.from_monomial(self.G, monomials)
+
+        fit = theirs if ours._monomials is not None else ours
+        first, second = ours._table_on(fit.interval), theirs._table_on(fit.interval)
+        if first is None or second is None:
+            return general
+        table, causal = bivariate.product(first, second), self._causal and other._causal
+        unseen = 0 if causal else self.K + other.K + self.delays[0] + other.delays[0]
+        table = np.pad(table, [(0, 0), (unseen, 0), (0, 0)])
+        error = np.nan if ours._errors.any() or theirs._errors.any() else 0.0
+        product = fit._derived(table, np.full((len(table), 2), error), causal)
+        product._fitted_on = ours._fitted_on or theirs._fitted_on
+        return product
+
+    def _scaled(self, factor: complex) -> "PolynomialFilter":
+        if self._monomials is not None:
+            return PolynomialFilter.from_monomial(self.G, factor * self._monomials)
+        return self._derived(factor * self._table, self._errors * [1, abs(factor)], self._causal)
+
+    def _table_on(self, interval: Interval) -> NDArray | None:
+        """Return the coefficients for an interval, unless they were fitted on another."""
+        if self._monomials is not None:
+            return bivariate.from_monomial(self._monomials, interval)
+        return self._table if interval == self._interval else None
 
     def _responses_for(self, J: TemporalGraph) -> list:
         current = self._current(snapshot_of(self.G))
