@@ -22,8 +22,21 @@ from pygsp_joint.graph.representation import Representation
 
 Operator = Callable[[NDArray], NDArray]
 
-_LARGEST_EXACT = 2_000
-_N_BANDS = 48
+_LARGEST_EXACT = 2_000  # Vertices. Beyond, dense products cost more than polynomials.
+_N_BANDS = 48  # More resolve the graph frequencies better; each is one more sparse product.
+_WORTH_THREADS = 2**20  # Values in a cosine transform.
+
+# Eigenvalues this close, relative to the largest, are treated alike. Rounding in the weights may
+# be all that parts them, and then it picks their eigenvectors.
+_ALIKE = 1e-5
+_SOFTNESS = 0.1  # Less evens out simulated energies more, and lets rounding move them more.
+
+# Polynomial bands count their modes with random vectors: at least so many, and more while cheap.
+_FEWEST_PROBES = 32
+_MOST_FURTHER_PROBES = 2_000
+_PROBED_VALUES = 2**22
+_COLUMNS_AT_ONCE = 16
+_OVERSAMPLING = 4  # The root of a power needs a longer series than the power.
 
 
 def cosine(records: NDArray) -> NDArray:
@@ -36,7 +49,7 @@ def _from_cosine(spectra: NDArray) -> NDArray:
 
 
 def _workers(records: NDArray) -> int:
-    return available_cores() if records.size > 2**20 else 1
+    return available_cores() if records.size > _WORTH_THREADS else 1
 
 
 def hats(points: NDArray, knots: NDArray) -> sparse.csr_array:
@@ -71,8 +84,12 @@ class Bands(ABC):
         """Return the zero-phase filter that has this gain in each band."""
 
     @abstractmethod
-    def draw(self, table: NDArray, signs: NDArray) -> NDArray:
-        """Turn random signs into records whose inverse covariance is ``operator(1 / table)``."""
+    def white(self, shape: tuple[int, ...], rng: np.random.Generator) -> NDArray:
+        """Return white records, which do not depend on the choice of eigenvectors."""
+
+    @abstractmethod
+    def draw(self, table: NDArray, white: NDArray) -> NDArray:
+        """Turn white records into ones whose inverse covariance is ``operator(1 / table)``."""
 
     def realised(self, table: NDArray) -> NDArray:
         """Return the power that ``draw(table, ...)`` has at the nodes."""
@@ -89,12 +106,13 @@ class ExactBands(Bands):
 
     def __init__(self, known: Representation) -> None:
         values, self._vectors, self._inverse = known.basis
-        count, self._smooth_first = len(values), known.kind != "adjacency"
-        ranks = np.r_[np.geomspace(1, count, _N_BANDS // 2), np.linspace(1, count, _N_BANDS // 2)]
+        self._smooth_first = known.kind != "adjacency"
+        count, half = len(values), _N_BANDS // 2
+        ranks = np.concatenate([np.geomspace(1, count, half), np.linspace(1, count, half)])
         ranks = ranks.round().astype(int) - 1
         nodes = np.unique(values[ranks if self._smooth_first else -1 - ranks])
-        # Equal eigenvalues share a band, since their eigenvectors are arbitrary.
-        self.nodes = nodes[np.diff(nodes, prepend=-np.inf) > 1e-9 * known.lmax]
+        self.nodes = nodes[np.diff(nodes, prepend=-np.inf) > _ALIKE * known.lmax]
+        self._firsts = np.flatnonzero(np.diff(values, prepend=-np.inf) > _ALIKE * known.lmax)
         self._shares = hats(values, self.nodes)
         self.counts = self._shares.sum(axis=0)
 
@@ -102,11 +120,26 @@ class ExactBands(Bands):
         return self._shares.T @ (along_vertices(self._inverse, spectra) ** 2).sum(axis=1)
 
     def operator(self, table: NDArray) -> Operator:
-        gains = (self._shares @ table)[:, None]
-        return lambda x: self._synthesise(gains * along_vertices(self._inverse, cosine(x)))
+        return self._filter(self._shares @ table)
 
-    def draw(self, table: NDArray, signs: NDArray) -> NDArray:
-        return self._synthesise(np.sqrt(self._shares @ table)[:, None] * signs)
+    def white(self, shape: tuple[int, ...], rng: np.random.Generator) -> NDArray:
+        # Drawn on the vertices, then given nearly the same energy in each eigenspace and frequency.
+        # Chance in those energies would be taken for a feature of the spectrum.
+        modes = along_vertices(self._inverse, rng.standard_normal(shape))
+        modes /= np.sqrt(self._eigenspace_means(modes**2) + _SOFTNESS**2)
+        return self._synthesise(modes / np.sqrt(self._eigenspace_means(modes**2).mean()))
+
+    def _eigenspace_means(self, squares: NDArray) -> NDArray:
+        sizes = np.diff(self._firsts, append=len(squares))
+        means = np.add.reduceat(squares, self._firsts) / sizes[:, None, None]
+        return np.repeat(means, sizes, axis=0)
+
+    def draw(self, table: NDArray, white: NDArray) -> NDArray:
+        return self._filter(np.sqrt(self._shares @ table))(white)
+
+    def _filter(self, gains: NDArray) -> Operator:
+        gains = gains[:, None]  # The same for each record.
+        return lambda x: self._synthesise(gains * along_vertices(self._inverse, cosine(x)))
 
     def _synthesise(self, modes: NDArray) -> NDArray:
         return _from_cosine(along_vertices(self._vectors, modes))
@@ -120,10 +153,12 @@ class PolynomialBands(Bands):
         self._damping = damping(_N_BANDS)
         self.nodes = from_unit(gauss_nodes(_N_BANDS), known.interval)[::-1]
         size = known.matrix.shape[0]
-        signs = np.random.default_rng(0).choice(
-            [-1.0, 1.0], (size, 1, 32 + min(2**22 // size, 2000))
-        )
-        self.counts = self.energy(signs).mean(axis=1)
+        n_probes = _FEWEST_PROBES + min(_PROBED_VALUES // size, _MOST_FURTHER_PROBES)
+        probes = self.white((size, 1, n_probes), np.random.default_rng(0))
+        self.counts = self.energy(probes).mean(axis=1)
+
+    def white(self, shape: tuple[int, ...], rng: np.random.Generator) -> NDArray:
+        return rng.choice([-1.0, 1.0], shape)
 
     def energy(self, spectra: NDArray) -> NDArray:
         columns = spectra.reshape(len(spectra), -1)
@@ -131,19 +166,22 @@ class PolynomialBands(Bands):
 
         def measure(first: int) -> None:
             # T_2k = 2 T_k T_k - T_0 and T_(2k+1) = 2 T_k T_(k+1) - T_1: two moments a product.
-            found = moments[:, first : first + 16]
-            previous = np.ascontiguousarray(columns[self._tiled.vertices, first : first + 16])
+            chosen = slice(first, first + _COLUMNS_AT_ONCE)
+            found = moments[:, chosen]
+            previous = np.ascontiguousarray(columns[self._tiled.vertices, chosen])
             current = self._tiled.matrix @ previous / 2
             for order in range(0, _N_BANDS, 2):
                 found[order] = np.einsum("nc,nc->c", previous, previous)
                 found[order + 1] = np.einsum("nc,nc->c", previous, current)
                 previous, current = current, self._tiled.matrix @ current - previous
-            found[2::2], found[3::2] = 2 * found[2::2] - found[0], 2 * found[3::2] - found[1]
+            found[2::2] = 2 * found[2::2] - found[0]
+            found[3::2] = 2 * found[3::2] - found[1]
 
         with Team() as team:
-            team.each(measure, range(0, columns.shape[1], 16))
+            team.each(measure, range(0, columns.shape[1], _COLUMNS_AT_ONCE))
         total = moments.reshape(_N_BANDS, -1, spectra.shape[-1]).sum(axis=1)
-        return np.maximum(fft.idct(self._damping[:, None] * total, axis=0)[::-1] * 2, 0)
+        at_nodes = 2 * fft.idct(self._damping[:, None] * total, axis=0)
+        return np.maximum(at_nodes[::-1], 0)
 
     def _series(self, table: NDArray) -> NDArray:
         return through_gauss_nodes(table[None, ::-1])[0] * self._damping[:, None]
@@ -151,9 +189,9 @@ class PolynomialBands(Bands):
     def operator(self, table: NDArray) -> Operator:
         return self._filter(self._series(table))
 
-    def draw(self, table: NDArray, signs: NDArray) -> NDArray:
-        roots = np.sqrt(self._inverted(table, 4 * _N_BANDS))
-        return self._filter(through_gauss_nodes(roots[None])[0])(signs)
+    def draw(self, table: NDArray, white: NDArray) -> NDArray:
+        roots = np.sqrt(self._inverted(table, _OVERSAMPLING * _N_BANDS))
+        return self._filter(through_gauss_nodes(roots[None])[0])(white)
 
     def realised(self, table: NDArray) -> NDArray:
         return self._inverted(table, _N_BANDS)[::-1]

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pygsp_joint._checks import positive_number
 from pygsp_joint._types import GraphLike, LabelledT, SignalLike
+from pygsp_joint.recovery.bands import bands_of
 from pygsp_joint.recovery.learning import learn
 from pygsp_joint.recovery.records import Records
 
@@ -48,7 +49,9 @@ def denoise(
     records = Records(J, X)
     values = records.values
     if records.scale:
-        model = learn(records, records.now.representation.laplacian, progress)
+        model = learn(
+            values, records.known, bands_of(records.now.representation.laplacian), progress
+        )
         if noise is None:
             level = model.noise_level()
         else:

@@ -7,8 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pygsp_joint._checks import one_of, positive_number
 from pygsp_joint._types import GraphLike, LabelledT, SignalLike
-from pygsp_joint.recovery import penalties
-from pygsp_joint.recovery.learning import learn
+from pygsp_joint.recovery import penalties, wiener
 from pygsp_joint.recovery.records import Records
 
 
@@ -74,7 +73,7 @@ def inpaint(
     values, laplacian = records.values, records.now.representation.laplacian
     if records.scale and not records.known.all():
         if method == "wiener":
-            values = learn(records, laplacian, progress).filled
+            values = wiener.fill(laplacian, values, records.known, progress)
         elif (records.joint.graph.W.data < 0).any():
             raise ValueError('A penalty needs edge weights that are not negative. Use "wiener".')
         else:

@@ -11,8 +11,19 @@ from pygsp_joint.recovery.records import SEED, solve, tracked
 
 Weights = tuple[float, float]
 
+# The weights are tuned on a patch. A larger one, or more steps, trades time for a surer choice.
 _TUNING_VERTICES = 500
 _TUNING_TIMES = 500
+_TUNING_STEPS = 500
+_HELD_OUT = 0.15
+_FIRST_POINT = (-1.0, -1.0)  # The decimal logarithms of the strength and the balance.
+_STRIDES = (1, 1, 1, 0.5, 0.25)
+
+_TUNING_RESIDUAL = 1e-4
+_FINAL_RESIDUAL = 1e-8
+_DOMINANCE = 1.00001  # Keeps the preconditioner definite at a vertex that was never observed.
+_WEAK = 1e-6  # A weight at which the penalty leaves what is known as it is.
+_BYTES_PER_VALUE = 128
 
 
 def fill(
@@ -24,7 +35,8 @@ def fill(
     progress: bool,
 ) -> NDArray:
     """Minimise the squared error on what is known, plus the method's penalty."""
-    fits_in_memory("Filling these readings", 128 * values.size, "Fill shorter stretches of time.")
+    n_bytes = _BYTES_PER_VALUE * values.size
+    fits_in_memory("Filling these readings", n_bytes, "Fill shorter stretches of time.")
     laplacian = representation.matrix
     if representation.lower_bound < 0:  # G.L was shifted, and a penalty must not reward anything.
         laplacian = laplacian - representation.lower_bound * sparse.eye_array(len(values))
@@ -59,15 +71,17 @@ def _minimiser(
 
     # Each vertex on its own is a tridiagonal system in time, which is solved exactly.
     links = change.diagonal()[:, None, None] * (np.arange(values.shape[2]) > 0)
-    stiffness = level.diagonal()[:, None, None] + 1.00001 * (links + links[..., ::-1])
+    stiffness = level.diagonal()[:, None, None] + _DOMINANCE * (links + links[..., ::-1])
     diagonal = np.where(known + stiffness > 0, known + stiffness, 1)
     banded = np.stack(np.broadcast_arrays(-links, diagonal)).reshape(2, -1)
     factor = (linalg.cholesky_banded(banded), False)
+    residual = _TUNING_RESIDUAL if rough else _FINAL_RESIDUAL
+    size = np.sqrt(known.sum()) * min(stiffness.mean() or 1, 1)
     result, _ = solve(
         operator,
         values * known,
         start,
-        (1e-4 if rough else 1e-8) * np.sqrt(known.sum()) * min(stiffness.mean() or 1, 1),
+        residual * size,
         preconditioner=lambda x: linalg.cho_solve_banded(factor, x.ravel(), check_finite=False),
         rough=rough,
     )
@@ -76,7 +90,7 @@ def _minimiser(
     seen = known.sum(axis=2, keepdims=True) > 0
     if method == "sobolev" and not seen.all():
         means = result.mean(axis=2, keepdims=True)
-        weak = (0.0, 1e-6 / (laplacian.diagonal().max() or 1))
+        weak = (0.0, _WEAK / (laplacian.diagonal().max() or 1))
         wanted = _minimiser("tikhonov", laplacian, means, seen, weak, means * seen)
         result += np.where(seen, 0, wanted - means)
     return result
@@ -88,10 +102,11 @@ def _tuned(
     """Search the logarithms of the weights, on the best-observed patch of a large record."""
     degree = laplacian.diagonal().mean() or 1.0
     rows, steps = _patch(laplacian, known)
-    values, known, inner = values[rows, :, steps], known[rows, :, steps], laplacian[rows][:, rows]
+    values, known = values[rows, :, steps], known[rows, :, steps]
+    inner = laplacian[rows][:, rows]
     # Edges that leave the patch must not tie its border to 0.
     laplacian = inner - sparse.diags_array(inner.sum(axis=1) - laplacian.sum(axis=1)[rows])
-    held_out = known & (np.random.default_rng(SEED).random(known.shape) < 0.15)
+    held_out = known & (np.random.default_rng(SEED).random(known.shape) < _HELD_OUT)
     training = known & ~held_out
 
     def weights_at(point: tuple[float, float]) -> Weights:
@@ -100,14 +115,14 @@ def _tuned(
             return strength * balance**0.5, strength / balance**0.5 / degree
         return strength / degree, balance * degree
 
-    best, start = (-1.0, -1.0), values * training
+    best, start = _FIRST_POINT, values * training
     errors: dict[tuple[float, float], float] = {}
-    for stride in tracked((1, 1, 1, 0.5, 0.25), progress, "Choosing the weights"):
+    for stride in tracked(_STRIDES, progress, "Choosing the weights"):
         for axis in np.array([[0, stride], [stride, 0]]):
             for point in (best, tuple(best + axis), tuple(best - axis)):
                 if point not in errors:
                     arguments = (values, training, weights_at(point), start)
-                    result = _minimiser(method, laplacian, *arguments, rough=500)
+                    result = _minimiser(method, laplacian, *arguments, rough=_TUNING_STEPS)
                     errors[point] = ((result - values)[held_out] ** 2).sum()
                     if errors[point] < errors[best] or point == best:
                         best, start = point, result

@@ -14,11 +14,12 @@ from pygsp_joint.filters.joint import JointFilter
 from pygsp_joint.filters.parameters import require_unitary
 from pygsp_joint.filters.responses import as_response
 from pygsp_joint.graph import TemporalGraph, snapshot_of
-from pygsp_joint.recovery.bands import cosine, hats
+from pygsp_joint.recovery.bands import bands_of, cosine, hats
 from pygsp_joint.recovery.learning import learn, smoothed
 from pygsp_joint.recovery.records import Records
 
-_TERMS = 160
+_TERMS = 160  # Of the series in lambda_g. More follow it closer, and slow a filter.
+_NODES = 4 * _TERMS  # Enough that the corners between bands do not alias.
 
 
 def estimate_psd(J: GraphLike, X: SignalLike, *, progress: bool = False) -> JointFilter:
@@ -53,19 +54,21 @@ def estimate_psd(J: GraphLike, X: SignalLike, *, progress: bool = False) -> Join
     if not records.scale:
         return JointFilter(joint, as_response(0, "psd"))
 
-    model = learn(records, known, progress)
+    model = learn(records.values, records.known, bands_of(known), progress)
     tables = [model.power]
     if records.is_complex:
         # The cosine and the sine transform together tell a frequency from its opposite.
         sine = np.roll(fft.dst(model.filled, norm="ortho"), 1, axis=2)
         sine[..., 0] = 0
         real, imaginary = np.hsplit(sine, 2)
-        turned, spectra = np.hstack([imaginary, -real]), cosine(model.filled)
+        turned = np.hstack([imaginary, -real])
+        spectra = cosine(model.filled)
         sides = [smoothed(model.bands, spectra + sign * turned)[0] for sign in (1, -1)]
-        tables = [4 * model.power * side / sum(sides) for side in sides]
+        complex_power = 2 * model.power  # The real and the imaginary part each have the model's.
+        tables = [complex_power * side / np.mean(sides, axis=0) for side in sides]
 
     # As a damped series in lambda_g, the logarithm is smooth enough for the fast filter.
-    nodes = from_unit(gauss_nodes(4 * _TERMS), known.interval)
+    nodes = from_unit(gauss_nodes(_NODES), known.interval)
     logs = np.array([hats(nodes, model.bands.nodes) @ np.log(table) for table in tables])
     series = through_gauss_nodes(logs + 2 * np.log(records.scale))[:, :_TERMS]
     series = (series * damping(_TERMS)[:, None]).swapaxes(1, 2)
@@ -84,6 +87,7 @@ def _density(
     omega = -np.angle(1 - lambda_t).ravel()
     near = hats(abs(omega) / np.pi * J.n_times, np.arange(J.n_times))
     in_time = np.where(omega[:, None] >= 0, near @ series[0], near @ series[-1])
-    on_graph = chebvander(np.clip(to_unit(lambda_g, known.interval), -1, 1), _TERMS - 1)
+    unit = np.clip(to_unit(lambda_g, known.interval), -1, 1)
+    on_graph = chebvander(unit, series.shape[-1] - 1)
     in_time = in_time.reshape(*lambda_t.shape, -1)
     return np.exp(np.einsum("...k,...k->...", in_time, on_graph, optimize=True))

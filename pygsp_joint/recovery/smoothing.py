@@ -18,10 +18,24 @@ _SPACINGS = [
 ]
 # A factor's prior is a mixture of inverse gamma laws around 1, each worth this many samples.
 _STRENGTHS = np.array([1e6, 1000, 200, 40, 8, 2, 0.5])[:, None]
+_MIXTURE_STEPS = 3  # Of expectation-maximisation, in each sweep.
+_MIXTURE_PRIOR = 0.05  # Knots credited to each strength, so that one that fell out can return.
+
+# Spectra tend to follow power laws, so a coordinate is the logarithm of a frequency's rank. These
+# linear terms add knots at high frequencies: more follow finer detail there, and more noise.
+_BY_GRAPH_RANK = 2
+_BY_ROUGHNESS = 2
+_BY_TIME_RANK = 4
+
+LOWEST_FLOOR = 1e-12  # Of the power, for a variance of 1. It keeps 1 / power within rounding.
+_LEAST_RATIO = 1e-30
+_TINY = 1e-300
 
 
 @dataclass
 class _Layer:
+    """The ``logs`` of a factor at its knots, and the triangles that spread them on each axis."""
+
     on_graph: NDArray
     in_time: sparse.csr_array
     logs: NDArray
@@ -42,38 +56,51 @@ class Spectrum:
     """
 
     def __init__(self, bands: Bands, n_times: int) -> None:
-        counts, roughness = bands.counts, bands.roughness
-        ranks = (roughness[:, None] >= roughness) @ counts - counts / 2
-        # Spectra tend to follow power laws at low frequencies, so knots crowd there.
-        on_graph = np.log(0.5 + ranks) + 2 * ranks / counts.sum() + 2 * roughness
-        steps = np.arange(n_times)
-        in_time = np.log(0.5 + steps) + 4 * steps / n_times
-
-        self._product = np.ones((len(counts), n_times))
+        on_graph, in_time = _graph_coordinate(bands), _time_coordinate(n_times)
+        self._product = np.ones((len(on_graph), n_times))
         self._layers = []
         for across, along in _SPACINGS:
             rows, columns = _basis(on_graph, across).toarray(), _basis(in_time, along)
             logs = np.zeros((rows.shape[1], columns.shape[1]))
             self._layers.append(_Layer(rows, columns, logs, np.ones(_STRENGTHS.shape)))
 
-    def fit(self, energy: NDArray, counts: NDArray, sweeps: int, floor: float = 1e-12) -> NDArray:
+    def fit(
+        self, energy: NDArray, counts: NDArray, sweeps: int, floor: float = LOWEST_FLOOR
+    ) -> NDArray:
         """Move towards ``energy / counts``, where each cell holds ``counts`` squared samples.
 
         Return the power, which is the layers' product on top of a white ``floor``.
         """
         for layer in self._layers * sweeps:
-            share = self._product / (self._product + floor)
-            found = layer.pool(share * energy / (self._product + floor))
-            expected = layer.pool(share * counts) + 1e-300
+            power = self._product + floor
+            share = self._product / power  # What is under the floor says nothing of the layers.
+            found = layer.pool(share * energy / power)
+            expected = layer.pool(share * counts) + _TINY
             # Overlapping triangles average more samples than their weights add up to.
-            samples = expected * (expected / (layer.pool(share * counts, 2) + 1e-300))
+            samples = expected * (expected / (layer.pool(share * counts, 2) + _TINY))
             ratios = np.exp(layer.logs) * found / expected
             if layer.logs.size > 1:
                 ratios = _shrunk(ratios.ravel(), samples.ravel(), layer.mixture)
-            logs = np.log(np.maximum(ratios, 1e-30)).reshape(layer.logs.shape)
+            logs = np.log(np.maximum(ratios, _LEAST_RATIO)).reshape(layer.logs.shape)
             self._product *= np.exp(layer.spread(logs - layer.logs))
             layer.logs = logs
         return self._product + floor
+
+
+def _graph_coordinate(bands: Bands) -> NDArray:
+    is_smoother = bands.roughness[:, None] >= bands.roughness
+    ranks = is_smoother @ bands.counts - bands.counts / 2  # The modes below a band's middle.
+    linear = _BY_GRAPH_RANK * ranks / bands.counts.sum() + _BY_ROUGHNESS * bands.roughness
+    return _log_rank(ranks) + linear
+
+
+def _time_coordinate(n_times: int) -> NDArray:
+    ranks = np.arange(n_times)
+    return _log_rank(ranks) + _BY_TIME_RANK * ranks / n_times
+
+
+def _log_rank(ranks: NDArray) -> NDArray:
+    return np.log(ranks + 0.5)  # The middle of the cell from one rank to the next.
 
 
 def _basis(points: NDArray, spacing: float) -> sparse.csr_array:
@@ -86,12 +113,14 @@ def _basis(points: NDArray, spacing: float) -> sparse.csr_array:
 
 def _shrunk(ratios: NDArray, samples: NDArray, mixture: NDArray) -> NDArray:
     """Return each ratio's posterior estimate, and improve the prior's mixture in place."""
-    totals, shapes = ratios * samples + _STRENGTHS, (samples + _STRENGTHS) / 2
+    totals = ratios * samples + _STRENGTHS
+    shapes = (samples + _STRENGTHS) / 2
     evidence = special.gammaln(shapes) - special.gammaln(_STRENGTHS / 2)
     evidence += _STRENGTHS / 2 * np.log(_STRENGTHS) - shapes * np.log(totals)
     likelihood = np.exp(evidence - evidence.max(axis=0))
-    for _ in range(3):
+    for _ in range(_MIXTURE_STEPS):
         posterior = mixture * likelihood
         posterior /= posterior.sum(axis=0)
-        mixture[:] = posterior.sum(axis=1, keepdims=True) + 0.05
-    return np.exp((posterior * np.log(totals / (2 * shapes))).sum(axis=0))
+        mixture[:] = posterior.sum(axis=1, keepdims=True) + _MIXTURE_PRIOR
+    estimates = totals / (samples + _STRENGTHS)
+    return np.exp((posterior * np.log(estimates)).sum(axis=0))

@@ -1,0 +1,12 @@
+"""``method="wiener"``: the best linear estimate under the stationary model."""
+
+from numpy.typing import NDArray
+
+from pygsp_joint.graph.representation import Representation
+from pygsp_joint.recovery.bands import bands_of
+from pygsp_joint.recovery.learning import learn
+
+
+def fill(laplacian: Representation, values: NDArray, known: NDArray, progress: bool) -> NDArray:
+    """Fill records of mean 0 and variance 1."""
+    return learn(values, known, bands_of(laplacian), progress).filled
