@@ -18,8 +18,8 @@ docs: .venv/with-docs
 	PATH="$(CURDIR)/$(BIN):$$PATH" sphinx-build -q -E -W --keep-going docs docs/_build/html
 	@echo "Open docs/_build/html/index.html"
 
-benchmark: .venv/with-fast .venv/with-plot
-	$(BIN)/python docs/benchmarks/speed.py
+benchmark: .venv/with-fast .venv/with-plot .venv/with-dask
+	$(BIN)/python docs/benchmarks/speed.py $(SECTIONS)
 
 benchmark-cluster: .venv/with-fast .venv/with-dask
 	$(BIN)/python docs/benchmarks/cluster.py

@@ -200,8 +200,8 @@ def test_a_long_record_needs_a_few_times_its_own_memory(design, most, rng):
 @pytest.mark.parametrize("gain", [1e-45, 1, 1e45])
 @pytest.mark.parametrize("scale", [1e-60, 1e-9, 1, 1e60])
 def test_small_terms_in_single_precision_cost_no_accuracy(scale, gain, rng):
-    W, X = neighbours(300), scale * rng.standard_normal((300, 40))
-    J = pj.TemporalGraph(W, 40)
+    W, X = neighbours(300), scale * rng.standard_normal((300, 110))
+    J = pj.TemporalGraph(W, 110)
     high = pj.PolynomialFilter(J, [[1]]).interval[1]
     values, U = np.linalg.eigh(graph_matrix(W.toarray()))
     series = chebinterpolate(lambda x: gain / (5 + high * (x + 1) / 2), 30)
@@ -225,3 +225,12 @@ def test_a_hub_leaves_the_other_vertices_in_order(engine, rng):
     J, X = pj.TemporalGraph(W, 40), rng.standard_normal((3001, 40))
     Y = pj.JointFilter(J, lambda lt, lg: lg**2).filter(X, engine=engine)
     assert_allclose(Y, J.graph.L @ (J.graph.L @ X), atol=1e-9)
+
+
+@pytest.mark.parametrize("shape", [(70,), (33, 3)])
+def test_threads_may_share_the_rows_of_mixed_precision(shape, rng):
+    J = pj.TemporalGraph(neighbours(35_000), shape[0])
+    f, X = pj.JointFilter(J, smooth), rng.standard_normal((35_000, *shape))
+    Y = f.filter(X, order=22, engine="numba", workers=1)
+    assert_array_equal(Y, f.filter(X, order=22, engine="numba", workers=5))
+    assert_allclose(Y, f.filter(X, order=22, engine="scipy"), rtol=0, atol=1e-12)

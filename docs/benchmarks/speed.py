@@ -1,21 +1,23 @@
-"""``make benchmark``: joint filtering against the SciPy baseline. It takes about ten minutes."""
+"""``make benchmark``: joint filtering beside SciPy and NumPy by hand, in about five minutes."""
 
+import argparse
 import os
 import platform
 import subprocess
 import sys
 import tempfile
 import time
-import tracemalloc
 from functools import partial
 from pathlib import Path
 
 import networkx as nx
 import numpy as np
 import pygsp
+import routes
+import shapes
 from matplotlib.figure import Figure
 from scipy import sparse
-from workload import ORDER, baseline, nearest_neighbours, race, response, seconds
+from workload import ORDER, baseline, extra_memory, nearest_neighbours, race, response, seconds
 
 import pygsp_joint as pj
 
@@ -53,14 +55,6 @@ class Case:
         return 1e9 * taken / (self.J.graph.n_edges * self.J.n_times * ORDER)
 
 
-def extra_memory(call):
-    tracemalloc.start()
-    call()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
-
-
 def main_table():
     print(f"\n{'':<22}{'seconds':>9}{'speed-up':>10}{'GFLOP/s':>9}{'memory':>8}{'error':>8}")
     curves = {}
@@ -75,25 +69,27 @@ def main_table():
             "numba": case.call(),
             "numba, float32": case.call(X=single),
         }
-        memory = {name: extra_memory(call) for name, call in calls.items()}  # Also the warm-up.
-        best, expected = race(calls, 2 if N > 10_000 else 4), case.baseline()
+        ours = [name for name in calls if name.startswith(("scipy", "numba"))]
+        memory = {name: extra_memory(calls[name]) for name in ours}  # Also the warm-up.
+        best, expected = race(calls, {1_000: 3, 10_000: 2, 100_000: 1}[N]), case.baseline()
         print(f"{N:,} x {T:,}; the first call, with its set-up, took {case.first:.2f} s")
         for name, taken in best.items():
             given = single if "32" in name else case.X
             row = f"  {name:<20}{taken:>9.3f}{best['baseline'] / taken:>10.1f}"
-            row += f"{case.gigaflops(taken):>9.1f}{memory[name] / given.nbytes:>7.1f}x"
-            if name.startswith(("scipy", "numba")):
+            row += f"{case.gigaflops(taken):>9.1f}"
+            if name in ours:
+                row += f"{memory[name] / given.nbytes:>7.1f}x"
                 row += f"{abs(calls[name]() - expected).max() / abs(expected).max():>8.0e}"
             print(row, flush=True)
             curves.setdefault(name, []).append((N, case.per_edge(taken)))
 
     case = Case(nearest_neighbours(1_000_000), 128)
-    memory, taken = extra_memory(case.call()) / case.X.nbytes, race({"": case.call()})[""]
+    memory, taken = extra_memory(case.call()) / case.X.nbytes, seconds(case.call())
     print(f"1,000,000 x 128; the first call took {case.first:.2f} s")
     print(f"  {'numba':<20}{taken:>9.3f}{'':>10}{case.gigaflops(taken):>9.1f}{memory:>7.1f}x")
     curves["numba"].append((1_000_000, case.per_edge(taken)))
     print("ns per edge, step and order:", *(f"{ns:.2f}" for _, ns in curves["numba"]))
-    return curves
+    draw(curves, Path(__file__).parents[1] / "_build" / "scaling.png")
 
 
 def other_work():
@@ -108,7 +104,7 @@ def other_work():
         "bank of 4": (case.call(f=bank), 4),
         "its synthesis": (partial(bank.synthesize, np.dstack([case.X] * 4), order=ORDER), 4),
     }
-    best = race({name: call for name, (call, _) in calls.items()})
+    best = race({name: call for name, (call, _) in calls.items()}, 1)
     for name, (_, count) in calls.items():
         print(f"  {name:<20}{best[name] / count / best['plain']:>6.2f}")
 
@@ -120,9 +116,11 @@ def other_work():
         ("Barabási-Albert, 50,000 x 128", nx.barabasi_albert_graph(50_000, 5, seed=0), 128),
     ]:
         case = Case(graph, T)
-        best = race({"baseline": case.baseline, "scipy": case.call("scipy"), "numba": case.call()})
+        best = race(
+            {"baseline": case.baseline, "scipy": case.call("scipy"), "numba": case.call()}, 1
+        )
         start = time.process_time()
-        taken = sum(seconds(case.call()) for _ in range(10))
+        taken = sum(seconds(case.call()) for _ in range(3))
         ratios = "".join(f"{best['baseline'] / best[key]:>7.1f}" for key in ("scipy", "numba"))
         print(f"  {name:<34}{ratios}{(time.process_time() - start) / taken:>12.1f}", flush=True)
 
@@ -148,13 +146,25 @@ def draw(curves, path):
     print(f"\nPlot: {path}")
 
 
+SECTIONS = {
+    "shapes": shapes.main,
+    "large": main_table,
+    "other": other_work,
+    "routes": routes.main,
+    "start": first_calls,
+}
+
 if __name__ == "__main__":
-    square = np.ones((3000, 3000))
-    peak = 2 * 3000**3 / race({"": lambda: square @ square})[""] / 1e9
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; by default all")
+    chosen = parser.parse_args().sections or list(SECTIONS)
+    if not set(chosen) <= set(SECTIONS):
+        parser.error(f"the sections are {', '.join(SECTIONS)}")
+
+    square = np.ones((2000, 2000))
+    peak = 2 * 2000**3 / race({"": lambda: square @ square}, 1)[""] / 1e9
     print(f"{platform.machine()}, {os.cpu_count()} cores, dense float64 peak {peak:.0f} GFLOP/s")
     print("Memory is a call's peak, output included, in multiples of the input.")
     pj.JointFilter(pj.TemporalGraph([[0]], 64), response).filter(np.ones((1, 64)), engine="numba")
-    measured = main_table()
-    other_work()
-    first_calls()
-    draw(measured, Path(__file__).parents[1] / "_build" / "scaling.png")
+    for section in chosen:
+        SECTIONS[section]()

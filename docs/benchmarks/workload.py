@@ -1,6 +1,7 @@
-"""The benchmarks' graphs and response, and the baseline that speed-ups refer to."""
+"""The benchmarks' graphs and response, and the code by hand that ratios refer to."""
 
 import time
+import tracemalloc
 from collections.abc import Callable
 
 import numpy as np
@@ -19,6 +20,12 @@ def nearest_neighbours(size: int) -> sparse.csr_array:
     starts = np.arange(0, weights.size + 1, 8)
     one_way = sparse.csr_array((weights.ravel(), others.ravel(), starts), shape=(size, size))
     return one_way.maximum(one_way.T)
+
+
+def connectome(size: int) -> NDArray:
+    """Join all pairs, most of them weakly, as tractography or correlation does."""
+    strengths = np.triu(np.random.default_rng(0).random((size, size)) ** 8, 1)
+    return strengths + strengths.T
 
 
 def response(lambda_t: NDArray, lambda_g: NDArray) -> NDArray:
@@ -41,6 +48,22 @@ def baseline(laplacian: sparse.csr_array, lmax: float, X: NDArray) -> NDArray:
         older, newer = newer, 2 * (unit @ newer) - older
         total += term * newer
     return np.fft.irfft(total, X.shape[1])
+
+
+def by_eigenvectors(laplacian: sparse.csr_array, n_times: int) -> Callable[[NDArray], NDArray]:
+    """Return the filter as one would write it in NumPy for a small graph."""
+    lambda_g, U = np.linalg.eigh(laplacian.toarray())
+    gains = response(1 - np.exp(-2j * np.pi * np.fft.rfftfreq(n_times)), lambda_g[:, None])
+    return lambda X: U @ fft.irfft(gains * fft.rfft(U.T @ X, workers=-1), n_times, workers=-1)
+
+
+def extra_memory(call: Callable[[], object]) -> int:
+    """Return the most bytes that a call holds at once."""
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
 
 
 def seconds(call: Callable[[], object]) -> float:
