@@ -61,11 +61,8 @@ def long_record():
     print("\n8 x 1,800,000, mirrored: the first call's seconds, and its memory over the input's")
     J = pj.TemporalGraph(pygsp.graphs.Ring(8), 1_800_000, fs=500, boundary="reflect")
     X = np.random.default_rng(0).standard_normal(J.shape)
-    for name, design in [
-        ("Notch", (pj.filters.Notch, 50)),
-        ("general", (pj.JointFilter, response)),
-    ]:
-        kind, argument = design
+    designs = {"Notch": (pj.filters.Notch, 50), "general": (pj.JointFilter, response)}
+    for name, (kind, argument) in designs.items():
         taken = seconds(partial(kind(J, argument).filter, X))
         memory = extra_memory(partial(kind(J, argument).filter, X)) / X.nbytes
         print(f"  {name:<10}{taken:>6.1f}{memory:>6.1f}x", flush=True)

@@ -12,6 +12,7 @@ from pygsp_joint.engines.pipeline import along_vertices
 from pygsp_joint.engines.team import Team
 
 _BYTES_PER_CHUNK = 2**20  # Records are transformed, scaled and transformed back within the cache.
+_BYTES_AT_ONCE = 2**22  # So little stays in the cache whole, and chunks would only add a copy.
 _ROWS_PER_FFT = 2  # SciPy's FFT gives each lane of a vector register its own record.
 
 
@@ -39,32 +40,41 @@ class Diagonal:
         """Filter as :meth:`Series.apply` does, in double precision."""
         is_real = self.keeps_real and np.isrealobj(signal)
         dtype = signal.dtype if is_real else np.result_type(signal, 1j)
-        shape = (*signal.shape[:3], 1 if summed else len(self.gains))
         team.expect(len(signal))
         if self.analysis is None or self.synthesis is None:
-            return self._along_time(signal, np.empty(shape, dtype), team)
+            return self._along_time(signal, dtype, summed, team, overwrite=False)
 
         modes = along_vertices(self.analysis, signal)
         working = modes.dtype if is_real else np.dtype(complex)
-        in_place = (modes.shape, modes.dtype) == (shape, working)
-        modes = self._along_time(modes, modes if in_place else np.empty(shape, working), team)
+        modes = self._along_time(modes, working, summed, team, overwrite=True)
         output = along_vertices(self.synthesis, modes)
         return (output.real if is_real else output).astype(dtype, copy=False)
 
-    def _along_time(self, modes: NDArray, output: NDArray, team: Team) -> NDArray:
-        n_filters = len(self.gains)
+    def _along_time(
+        self, modes: NDArray, dtype: np.dtype, summed: bool, team: Team, overwrite: bool
+    ) -> NDArray:
+        n_filters, precision = len(self.gains), np.result_type(modes, float)
         gains = np.broadcast_to(self.gains, (n_filters, len(modes), self.gains.shape[2]))
         gains = gains.swapaxes(0, 1)[:, :, None]
-        is_real, summed = np.isrealobj(output), output.shape[3] < n_filters
-        precision = np.result_type(modes, float)
 
-        def work(rows: slice) -> None:
+        def filtered(rows: slice) -> NDArray:
             records = modes[rows].transpose(0, 3, 2, 1).astype(precision, copy=False)
-            filtered = _convolve(records, gains[rows], self.cycle, is_real, summed)
-            output[rows] = filtered.transpose(0, 3, 2, 1)
+            result = _convolve(records, gains[rows], self.cycle, dtype.kind == "f", summed)
             team.report(len(records))
+            return result.transpose(0, 3, 2, 1)
 
         row_bytes = n_filters * modes.shape[2] * self.cycle.length * precision.itemsize
+        if len(modes) * row_bytes <= _BYTES_AT_ONCE:
+            with fft.set_workers(team.size):
+                return np.ascontiguousarray(filtered(slice(None)), dtype)
+
+        shape = (*modes.shape[:3], 1 if summed else n_filters)
+        in_place = overwrite and (modes.shape, modes.dtype) == (shape, dtype)
+        output = modes if in_place else np.empty(shape, dtype)
+
+        def work(rows: slice) -> None:
+            output[rows] = filtered(rows)
+
         height = max(_ROWS_PER_FFT, _BYTES_PER_CHUNK // row_bytes)
         team.each(work, [slice(start, start + height) for start in range(0, len(modes), height)])
         return output
