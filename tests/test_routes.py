@@ -12,7 +12,7 @@ from reference import graph_matrix, neighbours, one_sided, smooth, weights, zero
 from scipy import linalg, sparse
 
 import pygsp_joint as pj
-from pygsp_joint.engines import pipeline, tiled
+from pygsp_joint.engines import piecewise, pipeline, tiled
 from pygsp_joint.filters import route
 
 ROUTES = [{}, {"method": "exact"}, {"method": "chebyshev", "engine": "scipy"}, {"engine": "numba"}]
@@ -186,12 +186,48 @@ def test_one_mode_with_a_one_sided_gain_makes_the_output_complex(rng):
     assert_allclose(Y, X + 1j * np.outer(top, top @ X), atol=1e-10)
 
 
-@pytest.mark.parametrize(("design", "most"), [("Notch", 6), ("Tikhonov", 12)])
-def test_a_long_record_needs_a_few_times_its_own_memory(design, most, rng):
+@pytest.fixture
+def in_pieces(monkeypatch):
+    """Every record counts as long."""
+    monkeypatch.setattr(route, "_SMALL_TABLE", 0)
+    monkeypatch.setattr(route, "_TABLE_OVER_SIGNAL", 0)
+    monkeypatch.setattr(piecewise, "_FREQUENCIES_AT_ONCE", 8)
+
+
+@pytest.mark.parametrize("T", [1, 18, 19])
+@pytest.mark.parametrize("bank", [[smooth], [one_sided, smooth]])
+def test_a_series_in_pieces_is_the_dense_matrix(bank, T, boundary, in_pieces, recurrences, rng):
+    W, X = weights(4), rng.standard_normal((4, T, 2))
+    f = pj.JointFilter(pj.TemporalGraph(W, T, boundary=boundary), bank)
+    matrices = np.array([dense(h, graph_matrix(W), T, boundary) for h in bank])
+    C = f.analyze(X, "chebyshev", tol=1e-11)
+    expected = np.einsum("fij,jb->ibf", matrices, X.reshape(-1, 2))
+    assert_allclose(C.reshape(expected.shape), expected, atol=1e-9)
+    assert C.dtype == f.analyze(X, "exact").dtype
+    back = np.einsum("fji,jbf->ib", matrices.conj(), expected)
+    assert_allclose(f.synthesize(C, order=20).reshape(back.shape), back, atol=1e-9)
+    assert not recurrences
+
+
+def test_pieces_warn_once_and_leave_an_impulse_response_whole(
+    joint, signal, in_pieces, recurrences
+):
+    with pytest.warns(UserWarning, match="jumps") as caught:
+        pj.JointFilter(joint, lambda lt, lg: lg < 2).filter(signal, "chebyshev")
+    assert [warning.filename for warning in caught] == [__file__]
+    f = pj.JointFilter.from_impulse_response(joint, lambda t, lg: np.exp(-t * lg))
+    assert_allclose(f.filter(signal, "chebyshev"), f.filter(signal, "exact"), atol=1e-4)
+    assert recurrences
+
+
+@pytest.mark.parametrize(
+    ("design", "order", "most"), [("Notch", None, 6), ("Tikhonov", None, 12), ("Tikhonov", 15, 9)]
+)
+def test_a_long_record_needs_a_few_times_its_own_memory(design, order, most, rng):
     J = pj.TemporalGraph(weights(8), 180_000, boundary="reflect")
     f, X = getattr(pj.filters, design)(J, 0.1), rng.standard_normal(J.shape)
     tracemalloc.start()
-    f.filter(X, workers=2)
+    f.filter(X, order=order, workers=2)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak <= most * X.nbytes

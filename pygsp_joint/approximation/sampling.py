@@ -1,6 +1,7 @@
 """Sampling a bank of responses on the frequencies of a cycle."""
 
 from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,8 @@ _SAMPLES_AT_ONCE = 2**19
 _SHARED_BY = 16
 _MOST_SAMPLES = 2**21
 _LONG_CYCLE = 2**16
+
+_ON_PIECE = ContextVar("on_piece", default=False)
 
 
 def runs(count: int, length: int) -> Iterator[slice]:
@@ -40,6 +43,29 @@ def on_cycle(bank: Bank, length: int, n_lags: int | None = None) -> Sampler:
     def sample(lambda_g: NDArray) -> NDArray:
         parts = [sample_run(lambda_g[run]) for run in runs(len(lambda_g), length)]
         return np.concatenate(parts, axis=1) if len(parts) > 1 else parts[0]
+
+    return sample
+
+
+class NeedsWholeCycle(Exception):
+    """The response is an FFT of its taps, which costs as much for a few frequencies as for all."""
+
+
+def insist_on_whole_cycle() -> None:
+    """Refuse to be sampled by :func:`on_piece`."""
+    if _ON_PIECE.get():
+        raise NeedsWholeCycle
+
+
+def on_piece(bank: Bank, lambda_t: NDArray) -> Sampler:
+    """Sample at some of a cycle's frequencies."""
+
+    def sample(lambda_g: NDArray) -> NDArray:
+        token = _ON_PIECE.set(True)
+        try:
+            return bank(lambda_t[None], lambda_g[:, None])
+        finally:
+            _ON_PIECE.reset(token)
 
     return sample
 

@@ -9,6 +9,7 @@ from pygsp.filters import Filter
 
 from pygsp_joint._types import Response, Responses
 from pygsp_joint.engines.cycle import Cycle
+from pygsp_joint.engines.piecewise import Piecewise
 from pygsp_joint.engines.team import Team
 from pygsp_joint.filters import responses
 from pygsp_joint.filters.options import Options
@@ -66,6 +67,7 @@ class ResponseBank(Filter):
         from pygsp_joint.chunked import by_frequency
 
         plan = self._plan(now, options, values, summed)
+        assert not isinstance(plan, Piecewise)  # Only signals in memory get that plan.
         return by_frequency.apply(plan, values, summed, options.engine, options.workers)
 
     def _plan(self, now: Snapshot, options: Options, values: Any, summed: bool) -> Plan:

@@ -15,6 +15,7 @@ from pygsp.filters import Filter
 
 from pygsp_joint._types import Response
 from pygsp_joint.approximation.bivariate import sum_of_delays
+from pygsp_joint.approximation.sampling import insist_on_whole_cycle
 from pygsp_joint.filters.kernels import Kernel
 from pygsp_joint.filters.withheld import Withheld
 from pygsp_joint.graph import Snapshot, TemporalGraph, snapshot_of
@@ -166,6 +167,7 @@ def of_frequency(J: TemporalGraph, h: Response, lambda_t: NDArray, lambda_g: NDA
 
 def of_impulse(J: TemporalGraph, h: Response, lambda_t: NDArray, lambda_g: NDArray) -> NDArray:
     """Evaluate the transfer function of the taps ``h(time, lambda_g)``."""
+    insist_on_whole_cycle()
     steps = np.arange(J.n_times)
     taps = evaluate([h], steps[None] / J.fs, lambda_g.reshape(-1, 1))[0]
     return sum_of_delays(taps.reshape(*lambda_g.shape, -1), steps, lambda_t)

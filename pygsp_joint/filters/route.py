@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -9,18 +10,28 @@ from numpy.typing import NDArray
 
 from pygsp_joint._checks import fits_in_memory, warn
 from pygsp_joint.approximation import chebyshev
-from pygsp_joint.approximation.sampling import Bank, Sampler, on_cycle, runs, unwrapped_length
+from pygsp_joint.approximation.sampling import (
+    Bank,
+    NeedsWholeCycle,
+    Sampler,
+    on_cycle,
+    on_piece,
+    runs,
+    unwrapped_length,
+)
 from pygsp_joint.engines.cycle import Cycle, agree, opposite
 from pygsp_joint.engines.diagonal import Diagonal, tabulate
+from pygsp_joint.engines.piecewise import Piecewise
 from pygsp_joint.engines.pipeline import Series
 from pygsp_joint.engines.recurrence import has_numba, is_large
+from pygsp_joint.engines.tiled import Interval
 from pygsp_joint.filters.costs import Problem
 from pygsp_joint.filters.options import Options
 from pygsp_joint.filters.withheld import NeedsGraph, without_graph
 from pygsp_joint.graph.representation import Representation
 from pygsp_joint.signals import is_lazy
 
-Plan = Series | Diagonal
+Plan = Series | Diagonal | Piecewise
 
 # Beyond these sizes the eigenvectors take more than about 20 s, so they must be asked for.
 _MOST_VERTICES = 5_000
@@ -29,6 +40,11 @@ _LARGEST_GATHERED = 2**25  # Bytes. The eigenvectors need a Dask array's record 
 _FEW_STEPS = 8  # If the eigenvectors beat even so short a series, none is computed.
 _NEGLIGIBLE = 2e6  # Below this cost, a polynomial keeps the recurrence and its exact locality.
 _REMEMBERED_SERIES = 4
+
+# A table of coefficients is built once, and makes later calls several times as fast. Only if that
+# takes more memory than both of these is the series found piece by piece.
+_SMALL_TABLE = 2**28
+_TABLE_OVER_SIGNAL = 16
 
 
 class Planner:
@@ -53,14 +69,18 @@ class Planner:
                 with contextlib.suppress(MemoryError):  # The recurrence may still fit.
                     return self.diagonal()
 
+        if self.is_long(options.order, signal):
+            with contextlib.suppress(NeedsWholeCycle):
+                return self._piecewise(options.order, options.tol)
         series, error = self.series(options.order, options.tol)
-        if error > options.tol:
-            warn(
-                f"The graph order stopped at {chebyshev.MAX_ORDER} with an error of {error:.2g}, "
-                f"above tol={options.tol:g}: the response jumps or is very steep in lambda_g. "
-                'Use method="exact", smooth the response, raise tol, or give an order.'
-            )
+        _warn_above(options.tol, error)
         return series
+
+    def is_long(self, order: int | None, signal: NDArray) -> bool:
+        """Tell whether the coefficients of all time frequencies would dwarf the signal."""
+        allowed = max(_SMALL_TABLE, _TABLE_OVER_SIGNAL * self._n_filters * signal.nbytes)
+        suits = self._known.is_symmetric and not is_lazy(signal)
+        return suits and self._table_bytes(order) > allowed
 
     def beats(self, n_steps: int, signal: NDArray, summed: bool) -> bool:
         """Tell whether the eigenvectors are worth taking for a polynomial of this many terms."""
@@ -127,14 +147,23 @@ class Planner:
                 "The Chebyshev method needs a real spectrum, and this directed graph's matrix is "
                 'not symmetric. Use method="exact", or fit(K, L).filter(X).'
             )
-        n_bytes = 64 * self._n_filters * cycle.length * (128 if order is None else order + 1)
         remedy = 'Use method="exact", a lower order, or fit(K, L).'
-        fits_in_memory("The table of coefficients", n_bytes, remedy)
-        if order is None:
-            coefficients, error = chebyshev.to_tolerance(self._sampler, known.interval, tol)
-        else:
-            coefficients, error = chebyshev.of_order(self._sampler, known.interval, order), 0.0
+        fits_in_memory("The table of coefficients", self._table_bytes(order), remedy)
+        coefficients, error = _expanded(self._sampler, known.interval, order, tol)
         return Series(known.tiled(known.interval), cycle, coefficients, covers_spectrum=True), error
+
+    def _table_bytes(self, order: int | None) -> int:
+        return 64 * self._n_filters * self._cycle.length * (128 if order is None else order + 1)
+
+    def _piecewise(self, order: int | None, tol: float) -> Piecewise:
+        interval = self._known.interval
+        on_piece(self._bank, np.zeros(1, complex))(np.array(interval))  # It may refuse.
+
+        def expand(lambda_t: NDArray) -> tuple[NDArray, float]:
+            return _expanded(on_piece(self._bank, lambda_t), interval, order, tol)
+
+        cycle, report = replace(self._cycle, length=self._length), partial(_warn_above, tol)
+        return Piecewise(self._known.tiled(interval), cycle, self._n_filters, expand, report)
 
     def diagonal(self) -> Diagonal:
         """Return the gains at the matrix's own eigenvalues."""
@@ -165,24 +194,29 @@ class Planner:
         bank, anywhere = partial(without_graph, self._bank), np.zeros(1)
         try:
             bank(np.zeros((1, 1), complex), anywhere)  # Most responses fail here, at no cost.
-            gains = _on_record(bank, self._cycle, anywhere)(anywhere)
+            length = _sampled_length(bank, self._cycle, anywhere)
+            gains = _on_record(bank, self._cycle, length)(anywhere)
         except NeedsGraph:
             return None
         return Diagonal(None, None, self._cycle, *tabulate(lambda: [gains], 1))
 
     @cached_property
-    def _sampler(self) -> Sampler:
+    def _length(self) -> int:
         known = self._known
         if self._cycle.boundary != "zero":
-            return on_cycle(self._bank, self._cycle.length)
+            return self._cycle.length
         probes = np.linspace(*known.interval, 7) if known.is_symmetric else known.basis.values
-        return _on_record(self._bank, self._cycle, probes[:: 1 + len(probes) // 8])
+        return _sampled_length(self._bank, self._cycle, probes[:: 1 + len(probes) // 8])
+
+    @property
+    def _sampler(self) -> Sampler:
+        return _on_record(self._bank, self._cycle, self._length)
 
 
-def _on_record(bank: Bank, cycle: Cycle, probes: NDArray) -> Sampler:
-    """Sample on the cycle. Between zeros, drop the lags that would come round to the record."""
+def _sampled_length(bank: Bank, cycle: Cycle, probes: NDArray) -> int:
+    """Between zeros, find a cycle so long that the impulse response does not come round."""
     if cycle.boundary != "zero":
-        return on_cycle(bank, cycle.length)
+        return cycle.length
     length = unwrapped_length(bank, cycle.n_times, probes)
     if not length:
         warn(
@@ -190,4 +224,25 @@ def _on_record(bank: Bank, cycle: Cycle, probes: NDArray) -> Sampler:
             "record leaks into its start. Damp the response, or define it with "
             "from_impulse_response."
         )
-    return on_cycle(bank, length or 16 * cycle.n_times, cycle.n_times)
+    return length or 16 * cycle.n_times
+
+
+def _on_record(bank: Bank, cycle: Cycle, length: int) -> Sampler:
+    return on_cycle(bank, length, cycle.n_times if cycle.boundary == "zero" else None)
+
+
+def _expanded(
+    sample: Sampler, interval: Interval, order: int | None, tol: float
+) -> tuple[NDArray, float]:
+    if order is None:
+        return chebyshev.to_tolerance(sample, interval, tol)
+    return chebyshev.of_order(sample, interval, order), 0.0
+
+
+def _warn_above(tol: float, error: float) -> None:
+    if error > tol:
+        warn(
+            f"The graph order stopped at {chebyshev.MAX_ORDER} with an error of {error:.2g}, "
+            f"above tol={tol:g}: the response jumps or is very steep in lambda_g. "
+            'Use method="exact", smooth the response, raise tol, or give an order.'
+        )
