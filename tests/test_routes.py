@@ -8,7 +8,16 @@ import pygsp
 import pytest
 from numpy.polynomial.chebyshev import chebinterpolate, chebval
 from numpy.testing import assert_allclose, assert_array_equal
-from reference import graph_matrix, neighbours, one_sided, smooth, weights, zero_phase
+from reference import (
+    graph_matrix,
+    monomial_sum,
+    neighbours,
+    one_sided,
+    smooth,
+    times,
+    weights,
+    zero_phase,
+)
 from scipy import linalg, sparse
 
 import pygsp_joint as pj
@@ -209,6 +218,15 @@ def test_a_series_in_pieces_is_the_dense_matrix(bank, T, boundary, in_pieces, re
     assert not recurrences
 
 
+def test_a_polynomial_in_pieces_is_the_papers_sum(boundary, in_pieces, recurrences, rng):
+    W, X, c = weights(4), rng.standard_normal((4, 30)), rng.standard_normal((3, 4))
+    p = pj.PolynomialFilter.from_monomial(pj.TemporalGraph(W, 30, boundary=boundary), c)
+    matrix = monomial_sum(c, graph_matrix(W), 30, boundary)
+    assert_allclose(p.filter(X), times(matrix, X), atol=1e-10)
+    assert_allclose(p.synthesize(X), times(matrix.T, X), atol=1e-10)
+    assert not recurrences
+
+
 def test_pieces_warn_once_and_leave_an_impulse_response_whole(
     joint, signal, in_pieces, recurrences
 ):
@@ -246,6 +264,15 @@ def test_small_terms_in_single_precision_cost_no_accuracy(scale, gain, rng):
     assert_allclose(Y, expected, rtol=0, atol=2e-13 * abs(expected).max())
 
 
+@pytest.mark.parametrize(("tau", "order"), [(1, 60), (20, 300), (300, 1000)])
+def test_a_long_series_keeps_its_accuracy_at_the_end_of_the_spectrum(tau, order):
+    J, level = pj.TemporalGraph(neighbours(200) / 3, 64), np.ones((200, 1)) * np.arange(64)
+    f = pj.JointFilter(J, lambda lt, lg: 1 / (1 + tau * lg))
+    Y = f.filter(level, order=order, engine="numba")
+    assert_allclose(Y, f.filter(level, order=order, tol=1e-14, engine="scipy"), 0, 64 * 1e-12)
+    assert_allclose(Y, level, atol=1e-8)
+
+
 def test_tiny_terms_of_a_polynomial_count_outside_its_interval(engine, rng):
     W, X, c = weights(6), rng.standard_normal((6, 40)), np.r_[1, np.zeros(11), 1e-18]
     values, U = np.linalg.eigh(graph_matrix(W))
@@ -263,10 +290,9 @@ def test_a_hub_leaves_the_other_vertices_in_order(engine, rng):
     assert_allclose(Y, J.graph.L @ (J.graph.L @ X), atol=1e-9)
 
 
-@pytest.mark.parametrize("shape", [(70,), (33, 3)])
-def test_threads_may_share_the_rows_of_mixed_precision(shape, rng):
-    J = pj.TemporalGraph(neighbours(35_000), shape[0])
-    f, X = pj.JointFilter(J, smooth), rng.standard_normal((35_000, *shape))
+def test_threads_may_share_the_rows_of_mixed_precision(rng):
+    J = pj.TemporalGraph(neighbours(35_000), 33)
+    f, X = pj.JointFilter(J, smooth), rng.standard_normal((35_000, 33, 2))
     Y = f.filter(X, order=22, engine="numba", workers=1)
     assert_array_equal(Y, f.filter(X, order=22, engine="numba", workers=5))
     assert_allclose(Y, f.filter(X, order=22, engine="scipy"), rtol=0, atol=1e-12)

@@ -78,17 +78,29 @@ def unwrapped_length(bank: Bank, n_times: int, lambda_g: NDArray) -> int | None:
     """
     lengths = [2 * n_times << power for power in range(40)]
     lengths = lengths[: max(4, sum(length <= _LONG_CYCLE for length in lengths))]
-    values = on_cycle(bank, lengths[-1])(lambda_g)
-    noise = 1e-15 * abs(values).max(axis=(1, 2), keepdims=True)
-    impulse = fft.ifft(values)
-    true = _short_lags(impulse, n_times)
-    scale = np.linalg.norm(true, axis=2, keepdims=True).max(axis=1, keepdims=True)
+    sample = on_cycle(bank, lengths[-1])
+    sizes = [
+        _wrapping(sample(lambda_g[run]), n_times, lengths[:-1])
+        for run in runs(len(lambda_g), lengths[-1])
+    ]
+    peak, scale, *errors = np.max(sizes, axis=0)
     for tolerance in (1e-13, 1e-3):
-        for length in lengths[:-1]:
-            wrapped = impulse.reshape(*impulse.shape[:2], -1, length).sum(axis=2)
-            if (abs(_short_lags(wrapped, n_times) - true) <= tolerance * scale + noise).all():
+        for length, error in zip(lengths[:-1], errors, strict=True):
+            if (error <= tolerance * scale + 1e-15 * peak).all():
                 return length
     return None
+
+
+def _wrapping(values: NDArray, n_times: int, lengths: list[int]) -> list[NDArray]:
+    """Return each filter's largest gain, the norm of its short lags, and each cycle's error."""
+    peak = abs(values).max(axis=(1, 2))
+    impulse = fft.ifft(values, overwrite_x=True)
+    true = _short_lags(impulse, n_times)
+    sizes = [peak, np.linalg.norm(true, axis=2).max(axis=1)]
+    for length in lengths:
+        wrapped = impulse.reshape(*impulse.shape[:2], -1, length).sum(axis=2)
+        sizes.append(abs(_short_lags(wrapped, n_times) - true).max(axis=(1, 2)))
+    return sizes
 
 
 def _short_lags(impulse: NDArray, n_lags: int) -> NDArray:

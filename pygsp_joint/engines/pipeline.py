@@ -28,7 +28,7 @@ class Series:
     tiled: TiledMatrix
     cycle: Cycle
     coefficients: NDArray
-    covers_spectrum: bool = False  # If the interval does, small terms have small effects.
+    takes_shortcuts: bool = False  # See steps_that_matter.
     _transforms: dict[bool, Transform] = field(default_factory=dict)
     _steps: dict[np.dtype, NDArray] = field(default_factory=dict)
 
@@ -48,7 +48,7 @@ class Series:
         """Return the ``steps`` of :func:`apply_series` for signals of this type."""
         if dtype not in self._steps:
             gains = self.transform(dtype.kind == "c").gains
-            if self.covers_spectrum:
+            if self.takes_shortcuts:
                 self._steps[dtype] = steps_that_matter(gains, dtype)
             else:
                 self._steps[dtype] = np.tile(steps_needed(gains), (2, 1))

@@ -8,10 +8,10 @@ from scipy import fft
 
 from pygsp_joint.engines.cycle import ROUNDING, Cycle, agree, opposite
 
-# Single precision rounds a term of this relative size by 3e-14. Each tenfold rise would save
-# about 4% of the kernel's time.
-_SMALL_TERM = 2.0**-21
-_NEGLIGIBLE_TERM = 2.0**-48  # An eighth of that rounding.
+# Bounds on the error of two shortcuts, relative to a column's gain: taking its smallest terms in
+# single precision, and leaving them out. Each tenfold rise saves about 4% of the kernel's time.
+SHORTCUT_ERROR = 2.0**-40
+_OMITTED_ERROR = 2.0**-44
 _SINGLE_RANGE = 1e10
 
 
@@ -120,16 +120,26 @@ def steps_needed(gains: NDArray) -> NDArray:
 
 
 def steps_that_matter(gains: NDArray, dtype: np.dtype) -> NDArray:
-    """Count each column's terms above rounding, and those too large for single precision.
+    """Count the terms that each column needs, and those of them that need double precision.
 
-    This holds only if the interval contains the spectrum, so that no polynomial grows large.
+    The bounds rest on ``|U_k| <= k + 1``, so the interval must contain the spectrum.
     """
     sizes = abs(gains).max(axis=2, keepdims=True)
     largest = sizes.max(axis=0)
-    needed = steps_needed(sizes > max(np.finfo(dtype).eps, _NEGLIGIBLE_TERM) * largest)
-    precise = steps_needed(sizes > _SMALL_TERM * largest)
+    sizes[sizes <= 2 * np.finfo(float).eps * largest] = 0  # The noise of the expansion.
+    growth = np.arange(1, len(gains) + 1).reshape(-1, 1, 1, 1)
+
+    omitted = _tails(growth * sizes)
+    needed = steps_needed(omitted > max(np.finfo(dtype).eps, _OMITTED_ERROR) * largest)
+    states = _tails(_tails(sizes))  # How large Clenshaw's state can be at each order.
+    rounded = np.finfo(np.float32).epsneg * _tails(growth * states)
+    precise = steps_needed(rounded > SHORTCUT_ERROR * largest)
     in_range = suits_single(largest).all(axis=(0, 1))
     return np.array([needed, np.where(in_range, np.minimum(precise, needed), needed)])
+
+
+def _tails(terms: NDArray) -> NDArray:
+    return np.cumsum(terms[::-1], axis=0)[::-1]
 
 
 def suits_single(size: NDArray) -> NDArray:

@@ -508,7 +508,7 @@ class JointFilter(ResponseBank):
         """
         size = self.G.N
         what = f"A dense frame of {self.n_filters * size:,} by {size:,}"
-        fits_in_memory(what, 48 * self.n_filters * size**2, "Use filter or aslinearoperator.")
+        fits_in_memory(what, 32 * self.n_filters * size**2, "Use filter or aslinearoperator.")
         return self._operator(Options(method, order, tol, engine, workers, progress)) @ np.eye(size)
 
     def aslinearoperator(

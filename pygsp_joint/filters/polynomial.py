@@ -1,6 +1,7 @@
 """``PolynomialFilter``: the paper's local filter."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack, overload
 
@@ -301,6 +302,8 @@ class PolynomialFilter(JointFilter):
             return super()._plan(now, options, values, summed)
         if options.is_free and self._planner(now).beats(self.L + 1, values, summed):
             return self._planner(now).diagonal()
+        if self._planner(now).is_long(self.L, values):  # Its own order gives it back exactly.
+            return super()._plan(now, replace(options, order=self.L), values, summed)
         return self._cached(now, ("taps",), lambda: self._taps(now).on(self._short_cycle(now)))
 
     def _short_cycle(self, now: Snapshot) -> Cycle:

@@ -25,6 +25,7 @@ from pygsp_joint.engines.piecewise import Piecewise
 from pygsp_joint.engines.pipeline import Series
 from pygsp_joint.engines.recurrence import has_numba, is_large
 from pygsp_joint.engines.tiled import Interval
+from pygsp_joint.engines.transform import SHORTCUT_ERROR
 from pygsp_joint.filters.costs import Problem
 from pygsp_joint.filters.options import Options
 from pygsp_joint.filters.withheld import NeedsGraph, without_graph
@@ -150,10 +151,12 @@ class Planner:
         remedy = 'Use method="exact", a lower order, or fit(K, L).'
         fits_in_memory("The table of coefficients", self._table_bytes(order), remedy)
         coefficients, error = _expanded(self._sampler, known.interval, order, tol)
-        return Series(known.tiled(known.interval), cycle, coefficients, covers_spectrum=True), error
+        takes_shortcuts = tol >= 100 * SHORTCUT_ERROR
+        return Series(known.tiled(known.interval), cycle, coefficients, takes_shortcuts), error
 
     def _table_bytes(self, order: int | None) -> int:
-        return 64 * self._n_filters * self._cycle.length * (128 if order is None else order + 1)
+        per_frequency = 40 * 128 if order is None else 64 * (order + 1)  # With the temporaries.
+        return per_frequency * self._n_filters * self._cycle.length
 
     def _piecewise(self, order: int | None, tol: float) -> Piecewise:
         interval = self._known.interval
