@@ -3,9 +3,16 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import linalg, signal, sparse, stats
+from scipy import linalg, optimize, signal, sparse, stats
 
-from pygsp_joint.forecasting import Forecaster, autoregression, calibration, cycles, network
+from pygsp_joint.forecasting import (
+    Forecaster,
+    autoregression,
+    calibration,
+    cycles,
+    network,
+    refinement,
+)
 from pygsp_joint.forecasting.autoregression import as_lags, learn_reflections
 from pygsp_joint.forecasting.past import trailing_mean
 from pygsp_joint.forecasting.ridge import FOLDS, ridge
@@ -47,6 +54,18 @@ def daily(n_times, period=54, seed=0):
     day = np.exp(-(((phase - 0.3) / 0.04) ** 2)) + 0.6 * np.exp(-(((phase - 0.7) / 0.06) ** 2))
     clean = 5 + np.outer(np.arange(10, 16), day)
     return clean + np.random.default_rng(seed).standard_normal(clean.shape), clean
+
+
+def folded(n_times, seed=0):
+    X = 0.6 * np.random.default_rng(seed).standard_normal((16, n_times))
+    for t in range(1, n_times):
+        X[:, t] += 1 - 0.9 * np.abs(X[:, t - 1])
+    return X
+
+
+@pytest.fixture(scope="module")
+def refined():
+    return learned(folded(1500))
 
 
 @pytest.fixture(scope="module")
@@ -134,6 +153,46 @@ def test_an_echo_continues_a_periodic_record_and_never_reads_ahead(rng):
         assert_allclose(cycles.echo(z, origins, offset, 5, weights), z[:, origins + offset])
         alone = cycles.echo(past, origins[:1], offset, 5, weights[:, :1])
         assert_allclose(alone[:, 0], z[:, 20 + offset])
+
+
+@pytest.mark.parametrize("period", [2, 3, 5])
+def test_a_short_exact_period_is_found(rng, period):
+    z = np.tile(rng.standard_normal((3, period)), 30)
+    assert cycles.find_period(z - z.mean(axis=1, keepdims=True)) == period
+
+
+def test_noise_has_no_period():
+    for lags in ([0], [0.95], [1]):
+        X = process(lags, (5, 600))
+        assert cycles.find_period((X - X.mean()) / X.std()) == 0
+
+
+def test_the_perceptrons_gradients_are_its_finite_differences(rng):
+    layers = [rng.standard_normal(shape) for shape in [(4, 5), (6, 5), (6, 1)]]
+    x, wanted = rng.standard_normal((7, 3)), rng.standard_normal(7)
+
+    def loss(flat, index):
+        changed = [*layers[:index], flat.reshape(layers[index].shape), *layers[index + 1 :]]
+        return np.mean((refinement.forward(changed, x)[0] - wanted) ** 2) / 2
+
+    for index, gradient in enumerate(refinement.gradients(layers, x, wanted)):
+        expected = optimize.approx_fprime(layers[index].ravel(), loss, 1e-7, index)
+        assert_allclose(gradient.ravel(), expected, atol=1e-4)
+
+
+def test_a_nonlinear_law_is_learned_beyond_any_linear_forecast(refined):
+    X = folded(600, seed=1)
+    origins = np.arange(100, 600, 10)
+    forecasts = np.hstack([predict(refined, X[:, :o], 1) for o in origins])
+    best = 1 - 0.9 * np.abs(X[:, origins - 1])
+    line = np.polynomial.Polynomial.fit(X[:, origins - 1].ravel(), best.ravel(), 1)
+    assert rms(forecasts - best) < 0.7 * rms(line(X[:, origins - 1]) - best)
+
+
+def test_rounding_errors_do_not_steer_the_learning(refined, rng):
+    X = folded(1500)
+    again = learned(X * (1 + 1e-14 * rng.standard_normal(X.shape)))
+    assert_allclose(predict(again, X, 12), predict(refined, X, 12), atol=1e-8)
 
 
 def test_calibration_finds_the_quantiles_of_heavy_tailed_errors(rng):
@@ -228,21 +287,31 @@ def test_a_constant_sensor_stays_and_an_unseen_one_has_a_band():
     assert widths[1] > widths[2] > 0
 
 
-def test_arrays_restore_the_same_forecaster(cyclic):
-    X, restored = daily(200)[0], Forecaster.from_arrays(cyclic.to_arrays(), 6)
-    assert_array_equal(predict(restored, X, 7), predict(cyclic, X, 7))
-    assert_array_equal(width(restored, X, 7), width(cyclic, X, 7))
+@pytest.fixture(params=["cyclic", "refined"])
+def either(request):
+    forecaster = request.getfixturevalue(request.param)
+    return forecaster, len(forecaster.to_arrays()["level"])
 
 
-def test_each_damaged_array_is_refused(cyclic):
-    arrays = cyclic.to_arrays()
+def test_arrays_restore_the_same_forecaster(either):
+    forecaster, n_vertices = either
+    X, restored = (
+        folded(200)[:n_vertices],
+        Forecaster.from_arrays(forecaster.to_arrays(), n_vertices),
+    )
+    assert_array_equal(predict(restored, X, 7), predict(forecaster, X, 7))
+    assert_array_equal(width(restored, X, 7), width(forecaster, X, 7))
+
+
+def test_each_damaged_array_is_refused(either):
+    arrays, n_vertices = either[0].to_arrays(), either[1]
     for name, array in arrays.items():
         without = {key: value for key, value in arrays.items() if key != name}
         bad = [array[None], array * np.nan, array.astype(str), np.zeros((0,) * array.ndim or 0)]
         if array.dtype.kind == "i":
-            bad += [array + 10**6, -array]
+            bad += [array + 10**6, -1 - array]
         for damaged in [without, *(without | {name: value} for value in bad)]:
             with pytest.raises(ValueError, match=name):
-                Forecaster.from_arrays(damaged, 6)
+                Forecaster.from_arrays(damaged, n_vertices)
     with pytest.raises(ValueError, match="7 vertices"):
         Forecaster.from_arrays(arrays, 7)

@@ -4,8 +4,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, signal
 
-from pygsp_joint.forecasting.past import at
-
 # More lags follow slower swings, and cost a pass over the record each.
 MOST_LAGS = 48
 STEPS_PER_LAG = 6
@@ -75,14 +73,17 @@ def extend(lags: NDArray, start: NDArray, steps: int) -> NDArray:
 
 def backtest(lags: NDArray, z: NDArray, origins: NDArray, ahead: NDArray) -> NDArray:
     """Return the forecasts of ``origins[:, None] + ahead``, for each sensor."""
-    times = origins[:, None] - np.arange(lags.shape[1])
+    order = lags.shape[1]
+    # Early origins get a past that is forecast backwards, as a short record does.
+    earlier = extend(lags, z[:, order - 1 :: -1], order)[:, ::-1]
+    z, times = np.hstack([earlier, z]), order + origins[:, None] - np.arange(order)
     forecasts = np.empty((len(z), *ahead.shape))
     for vertex, weights in enumerate(lags):
         # The past pushes on the next steps directly, and the recursion carries that on.
-        pushes = np.zeros((len(weights), max(ahead.max(), len(weights))))
-        pushes[:, : len(weights)] = linalg.hankel(weights)
+        pushes = np.zeros((order, max(ahead.max(), order)))
+        pushes[:, :order] = linalg.hankel(weights)
         effects = signal.lfilter([1], np.r_[1, -weights], pushes)
-        forecasts[vertex] = np.take_along_axis(at(z[vertex], times) @ effects, ahead - 1, axis=1)
+        forecasts[vertex] = np.take_along_axis(z[vertex, times] @ effects, ahead - 1, axis=1)
     return forecasts
 
 

@@ -8,17 +8,20 @@ from numpy.typing import NDArray
 from pygsp_joint.forecasting.past import at, trailing_mean
 from pygsp_joint.forecasting.ridge import ridge
 
-# The plain forecasts: means over these many steps, of the sensor and of its closest neighbours.
+# The plain forecasts: means over these many steps, of the sensor, of its closest neighbours
+# and of the whole network.
 SPANS, CLOSEST = (1, 2, 4, 16, 64), 6
-N_PLAIN, N_CYCLIC = 2 * len(SPANS) + 2, 4
+N_PLAIN, N_CYCLIC = 3 * len(SPANS) + 2, 4
 # Penalties per sample. The last leaves the sensor's own forecast as it is.
 STRENGTHS = np.array([1e-4, 1e-3, 1e-2, 1e-1, 1, 1e3])
 
 
 def plain_forecasts(z: NDArray, origins: NDArray, neighbours: NDArray) -> list[NDArray]:
+    """Return forecasts that need no learning. Each broadcasts to (N, origins)."""
     own = [at(z, origins)] + [trailing_mean(z, origins, span) for span in SPANS[1:]]
     closest = neighbours[:, : CLOSEST + 1].T
-    return own + [mean[closest].mean(axis=0) for mean in own]
+    local = [mean[closest].mean(axis=0) for mean in own]
+    return [*own, *local, *(mean.mean(axis=0) for mean in own)]
 
 
 def inputs(

@@ -14,6 +14,8 @@ from pygsp_joint.forecasting.past import at, trailing_mean
 # Four weeks of days show each weekday several times. A forecast reads all these steps.
 MOST_CYCLES, FURTHEST_BACK = 28, 4096
 FEWEST_CYCLES = 2.5
+# The best of a thousand periods stands out by 4 or 5 standard errors by chance alone.
+SIGNIFICANCE = 6
 # Cycles are compared over this share of a period before the origin.
 COMPARED_SHARE = 1 / 6
 # A cycle's weight falls as this power of its mismatch: 0 averages all, and infinity picks one.
@@ -24,26 +26,50 @@ SMOOTHED = 5
 
 def find_period(z: NDArray) -> int:
     """Return the period at whose multiples the autocovariance stands out most, or 0."""
-    longest = int(min(z.shape[1], FURTHEST_BACK) / FEWEST_CYCLES)
-    if longest < 2:
+    periods = np.arange(2, int(min(z.shape[1], FURTHEST_BACK) / FEWEST_CYCLES) + 1)
+    if not len(periods):
         return 0
-    # Slow swings would correlate at any lag, so most of each step's predecessor is taken off.
+    # A few high peaks would otherwise decide alone.
+    z = np.arcsinh(z)
+    # Slow swings correlate at any lag, so the evidence must come from the changes.
     persistence = np.vdot(z[:, 1:], z[:, :-1]) / (np.vdot(z, z) + 1e-12)
-    changes = z[:, 1:] - persistence * z[:, :-1]
-    n_times = changes.shape[1]
-    length = fft.next_fast_len(2 * n_times, real=True)
-    power = np.sum(np.abs(fft.rfft(changes, length)) ** 2, axis=0)
-    covariance = fft.irfft(power, length)[:n_times]
-    running = np.cumsum(covariance)
+    covariance = lagged_products(z[:, 1:] - persistence * z[:, :-1])
+    in_changes = prominence(covariance, periods)
+    significant = in_changes > SIGNIFICANCE * standard_error(covariance)
+    if not significant.any():
+        return 0
+    # Changes overrate a chance match of two sharp peaks, so the readings vote too.
+    periods, in_changes = periods[significant], in_changes[significant]
+    in_readings = prominence(lagged_products(z), periods)
+    votes = in_changes * np.maximum(in_readings, 1e-12)
+    return int(periods[np.argmax(votes)])
 
-    def prominence(period: int) -> float:
+
+def lagged_products(z: NDArray) -> NDArray:
+    """Return the sum of ``z[n, t] z[n, t + lag]`` over sensors and steps, for each lag."""
+    length = fft.next_fast_len(2 * z.shape[1], real=True)
+    power = np.sum(np.abs(fft.rfft(z, length)) ** 2, axis=0)
+    return fft.irfft(power, length)[: z.shape[1]]
+
+
+def prominence(products: NDArray, periods: NDArray) -> NDArray:
+    """Sum the products at each period's multiples, less their surroundings, over √(pairs)."""
+    n_times, running, scores = len(products), np.cumsum(products), []
+    for period in periods:
         multiples = np.arange(period, n_times - period // 2, period)[:MOST_CYCLES]
         ends = multiples + period // 2
         around = (running[ends] - running[ends - period]) / period
-        return np.sum(covariance[multiples] - around) / np.sqrt(np.sum(n_times - multiples))
+        scores.append(np.sum(products[multiples] - around) / np.sqrt(np.sum(n_times - multiples)))
+    return np.array(scores)
 
-    scores = [prominence(period) for period in range(2, longest + 1)]
-    return 2 + int(np.argmax(scores)) if max(scores) > 0 else 0
+
+def standard_error(products: NDArray) -> float:
+    """Return the size of a prominence that is only noise."""
+    # A long cycle changes little from one lag to the next, so those changes are noise.
+    pairs = np.arange(len(products) - 1, 0, -1)
+    measured = np.median(np.abs(np.diff(products)) / np.sqrt(pairs))
+    # A short one inflates them, beyond what even identical sensors could give.
+    return min(measured, products[0] / len(products))
 
 
 def mismatch(z: NDArray, lag: int) -> NDArray:

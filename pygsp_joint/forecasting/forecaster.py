@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from pygsp_joint.forecasting import autoregression, blend, calibration, cycles, network
+from pygsp_joint.forecasting import autoregression, blend, calibration, cycles, network, refinement
 from pygsp_joint.forecasting.layout import checked
 from pygsp_joint.forecasting.learning import learn
 
@@ -52,19 +52,24 @@ class Forecaster:
     def predict(self, recent: NDArray, known: NDArray, steps: int) -> NDArray:
         """Return the expected next ``steps`` values, of shape (N, steps)."""
         a, z = self.arrays, self._standardised(recent)
-        kind, z = self._kind(z), autoregression.lengthened(z, a["reflections"])
+        z = autoregression.lengthened(z, a["reflections"])
         origin, horizons = np.array([z.shape[1] - 1]), np.arange(1, steps + 1)
         own = autoregression.extend(self._lags, z[:, -self._lags.shape[1] :], steps)[:, None]
         corrections = network.correction(z, a["neighbours"], a["patterns"], a["gains"])
         corrections = blend.between(corrections, a["horizons"], horizons)
         plain = blend.plain_forecasts(z, origin, a["neighbours"])
-        echoes = None
+        kind, echoes = self._kind(recent), None
         if kind == "cyclic":
             echoes = cycles.echoes(z, origin, horizons[None], self.period, a["usual_mismatch"])
 
         given = np.stack(list(blend.inputs(own, corrections, plain, echoes)), axis=-1)[:, :, 0]
         weights = blend.between(a[f"{kind}_weights"], a["horizons"], horizons)
-        forecast = own[:, 0] + np.einsum("fnh,fh->nh", given, weights)
+        blended = np.einsum("fnh,fh->nh", given, weights)
+        forecast = own[:, 0] + blended
+        if "refinement_sizes" in a and kind == ("cyclic" if self.period else "plain"):
+            features = refinement.inputs(given, blended, self._unrest(recent, known), horizons)
+            sizes = blend.between(a["refinement_sizes"], a["horizons"], horizons)
+            forecast += sizes * refinement.apply(a, features)
         # Counted from the last value, so that a sensor of scale 0 stays where it is.
         return recent[:, -1:] + a["scale"][:, None] * (forecast - z[:, -1:])
 
@@ -72,14 +77,14 @@ class Forecaster:
         self, recent: NDArray, known: NDArray, steps: int, level: float
     ) -> tuple[NDArray, NDArray]:
         """Return the band that should hold the share ``level`` of the next values."""
-        a, z = self.arrays, self._standardised(recent)
-        kind, known = self._kind(z), known[:, -z.shape[1] :]
+        a, kind = self.arrays, self._kind(recent)
         # A sensor that has fallen silent is forecast from further back.
-        horizons = np.arange(1, steps + 1) + calibration.missing_at_end(known)[:, None]
+        horizons = (
+            np.arange(1, steps + 1) + calibration.missing_at_end(known[:, -self.memory :])[:, None]
+        )
         spread = np.take_along_axis(self._spread(kind, horizons.max()), horizons - 1, axis=1)
-        unrest = calibration.unrest(z, known, np.array([z.shape[1] - 1]), a["usual_change"])
         quantile = calibration.quantile(a[f"{kind}_quantiles"], level)
-        half_width = a["scale"][:, None] * spread * unrest * quantile
+        half_width = a["scale"][:, None] * spread * self._unrest(recent, known) * quantile
         mean = self.predict(recent, known, steps)
         return mean - half_width, mean + half_width
 
@@ -92,8 +97,14 @@ class Forecaster:
         centred = recent[:, -self.memory :] - level
         return np.divide(centred, scale, out=np.zeros(centred.shape), where=scale > 0)
 
-    def _kind(self, z: NDArray) -> str:
-        return "cyclic" if 0 < self.period <= z.shape[1] else "plain"
+    def _unrest(self, recent: NDArray, known: NDArray) -> NDArray:
+        last = np.s_[:, -calibration.UNREST_STEPS - 1 :]
+        z = self._standardised(recent[last])
+        origin = np.array([z.shape[1] - 1])
+        return calibration.unrest(z, known[last], origin, self.arrays["usual_change"])
+
+    def _kind(self, recent: NDArray) -> str:
+        return "cyclic" if 0 < self.period <= recent.shape[1] else "plain"
 
     def _spread(self, kind: str, steps: int) -> NDArray:
         """Return the spread at 1 to ``steps``. Past the learned horizons it grows as the AR's."""

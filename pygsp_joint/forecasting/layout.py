@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from pygsp_joint.forecasting import blend, calibration, cycles, network
+from pygsp_joint.forecasting import blend, calibration, cycles, network, refinement
 
 # Each array's axes. A name stands for a length, which must be the same wherever it appears.
 ALWAYS = {
@@ -28,6 +28,14 @@ WITH_A_PERIOD = {
     "cyclic_spread": ("vertices", "horizons"),
     "cyclic_quantiles": ("levels",),
 }
+IF_REFINED = {
+    "refinement_centre": ("features",),
+    "refinement_width": ("features",),
+    "refinement_first": ("features and a bias", "units"),
+    "refinement_second": ("units and a bias", "units"),
+    "refinement_last": ("units and a bias", "outputs"),
+    "refinement_sizes": ("horizons",),
+}
 WHOLE = ("horizons", "neighbours", "period")
 NOT_NEGATIVE = ("scale", "usual_change", "neighbours", "period", "spread", "quantiles")
 
@@ -41,12 +49,21 @@ def checked(arrays: Mapping[str, NDArray], n_vertices: int) -> dict[str, NDArray
         "levels": len(calibration.NORMAL_QUANTILES),
     }
     found = {name: checked_array(arrays, name, axes, lengths) for name, axes in ALWAYS.items()}
+    require(found["period"] <= cycles.FURTHEST_BACK, "period", "be shorter")
     if found["period"]:
         for name, axes in WITH_A_PERIOD.items():
             found[name] = checked_array(arrays, name, axes, lengths)
         require(found["usual_mismatch"] > 0, "usual_mismatch", "be positive")
         within = int(found["period"]) * lengths["cycles"] <= cycles.FURTHEST_BACK
         require(within, "period", f"have all its cycles within {cycles.FURTHEST_BACK} steps")
+    if any(name in arrays for name in IF_REFINED):
+        count = lengths["cyclic features" if found["period"] else "plain features"]
+        count += refinement.N_EXTRA_INPUTS
+        lengths |= {"features": count, "features and a bias": count + 1, "outputs": 1}
+        lengths |= {"units": refinement.WIDTH, "units and a bias": refinement.WIDTH + 1}
+        for name, axes in IF_REFINED.items():
+            found[name] = checked_array(arrays, name, axes, lengths)
+        require(found["refinement_width"] > 0, "refinement_width", "be positive")
     for name in arrays:
         require(name in found, name, "not be there")
 

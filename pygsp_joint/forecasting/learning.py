@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from pygsp_joint.forecasting import autoregression, blend, calibration, cycles, network
+from pygsp_joint.forecasting import autoregression, blend, calibration, cycles, network, refinement
 from pygsp_joint.forecasting.past import at
 
 # Weights are learned at these horizons, up to a share of the record, and interpolated between.
@@ -15,8 +15,6 @@ HORIZONS, FURTHEST_SHARE = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 48, 96, 192])
 MOST_STEPS, MOST_ORIGINS = 10_000, 2_500
 # The blend has few weights, so it needs fewer origins: this many forecasts, from all sensors.
 BLEND_SAMPLES, FEWEST_ORIGINS = 120_000, 48
-# A cycle makes a forecast read far back, so it is kept only if it cuts the variance this much.
-CYCLE_MUST_GAIN = 0.01
 
 
 def learn(values: NDArray, known: NDArray, weights: sparse.csr_array) -> dict[str, NDArray]:
@@ -27,8 +25,7 @@ def learn(values: NDArray, known: NDArray, weights: sparse.csr_array) -> dict[st
     horizons = HORIZONS[: max(np.searchsorted(HORIZONS, n_times * FURTHEST_SHARE, "right"), 1)]
 
     reflections = autoregression.learn_reflections(z)
-    first = reflections.shape[1] - 1
-    origins = first + spread_over(max(n_times - 1 - first, 1), MOST_ORIGINS)
+    origins = spread_over(max(n_times - 1, 1), MOST_ORIGINS)
     ahead = scattered(horizons, len(origins))
     own = autoregression.backtest(autoregression.as_lags(reflections), z, origins, ahead)
     targets = origins[:, None] + ahead
@@ -42,24 +39,6 @@ def learn(values: NDArray, known: NDArray, weights: sparse.csr_array) -> dict[st
     usual_mismatch = cycles.usual_mismatch(z, period) if period else np.zeros(0)
     usual_change = calibration.usual_change(z, known)
 
-    def try_blend(first: int, cyclic: bool) -> tuple[dict[str, NDArray], NDArray]:
-        """Blend from origin ``first`` on. Also return the variance left at each horizon."""
-        usable = np.flatnonzero(origins >= first)
-        tried = usable[spread_over(len(usable), max(BLEND_SAMPLES // n_vertices, FEWEST_ORIGINS))]
-        when = origins[tried]
-        plain = blend.plain_forecasts(z, when, neighbours)
-        echoes = cycles.echoes(z, when, ahead[tried], period, usual_mismatch) if cyclic else None
-        given = blend.inputs(own[:, tried], corrections[:, tried], plain, echoes)
-        unrest = calibration.unrest(z, known, when, usual_change)
-        return learn_blend(given, errors[:, tried], scored[:, tried], unrest)
-
-    blends = {"plain": try_blend(0, False)[0]}
-    if period:
-        cyclic, with_cycle = try_blend(period - 1, True)
-        without_cycle = try_blend(period - 1, False)[1]
-        if np.mean(np.log(with_cycle / without_cycle)) < -CYCLE_MUST_GAIN:
-            blends["cyclic"] = cyclic
-
     arrays = {
         "level": level,
         "scale": scale,
@@ -69,27 +48,56 @@ def learn(values: NDArray, known: NDArray, weights: sparse.csr_array) -> dict[st
         "patterns": patterns,
         "gains": gains,
         "usual_change": usual_change,
-        "period": np.array(period if "cyclic" in blends else 0),
+        "period": np.array(period),
     }
-    if "cyclic" in blends:
+    if period:
         arrays["usual_mismatch"] = usual_mismatch
-    for kind, parts in blends.items():
-        arrays |= {f"{kind}_{name}": part for name, part in parts.items()}
+
+    # A record shorter than the period has no echo, so it needs a blend of its own.
+    kinds = {"plain": 0, "cyclic": period - 1} if period else {"plain": 0}
+    for kind, first in kinds.items():
+        usable = np.flatnonzero(origins >= first)
+        tried = usable[spread_over(len(usable), max(BLEND_SAMPLES // n_vertices, FEWEST_ORIGINS))]
+        when, echoes = origins[tried], None
+        if kind == "cyclic":
+            echoes = cycles.echoes(z, when, ahead[tried], period, usual_mismatch)
+        plain = blend.plain_forecasts(z, when, neighbours)
+        given = blend.inputs(own[:, tried], corrections[:, tried], plain, echoes)
+        unrest = calibration.unrest(z, known, when, usual_change)
+        arrays |= learn_blend(
+            kind, given, errors[:, tried], scored[:, tried], unrest, horizons, kind == [*kinds][-1]
+        )
     return arrays
 
 
 def learn_blend(
-    inputs: Iterable[NDArray], errors: NDArray, scored: NDArray, unrest: NDArray
-) -> tuple[dict[str, NDArray], NDArray]:
-    weights, remaining = [], np.empty_like(errors)
+    kind: str,
+    inputs: Iterable[NDArray],
+    errors: NDArray,
+    scored: NDArray,
+    unrest: NDArray,
+    horizons: NDArray,
+    refine: bool,
+) -> dict[str, NDArray]:
+    """Return the arrays of one blend, of its refinement if it gets one, and of its band."""
+    weights, samples, remaining = [], [], np.empty_like(errors)
     for index, given in enumerate(inputs):
-        best, remaining[..., index] = blend.learn_weights(
-            given, errors[..., index], scored[..., index]
-        )
+        error, known = errors[..., index], scored[..., index]
+        best, left = blend.learn_weights(given, error, known)
         weights.append(best)
-    spread, quantiles = calibration.calibrate(remaining / unrest[..., None], scored)
-    parts = {"weights": np.transpose(weights), "spread": spread, "quantiles": quantiles}
-    return parts, np.sum(remaining**2, axis=(0, 1)) + 1e-12
+        remaining[..., index] = left
+        if refine and horizons[index] <= refinement.FURTHEST:
+            features = refinement.inputs(given, error - left, unrest, horizons[index])
+            samples.append(refinement.draw(features, left, known))
+
+    refined, share_left = refinement.learn(samples, len(horizons))
+    spread, quantiles = calibration.calibrate(remaining * share_left / unrest[..., None], scored)
+    return {
+        f"{kind}_weights": np.transpose(weights),
+        f"{kind}_spread": spread,
+        f"{kind}_quantiles": quantiles,
+        **{f"refinement_{name}": array for name, array in refined.items()},
+    }
 
 
 def standardise(values: NDArray) -> tuple[NDArray, NDArray, NDArray]:
