@@ -8,7 +8,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from reference import delay, graph_matrix, monomial_sum, one_sided, smooth, times, weights
+from reference import (
+    delay,
+    graph_matrix,
+    monomial_sum,
+    neighbours,
+    one_sided,
+    smooth,
+    times,
+    weights,
+)
+from scipy import sparse
 
 import pygsp_joint as pj
 
@@ -31,6 +41,16 @@ def test_any_cut_gives_the_zero_boundary_filter(cuts, K, L, name, imaginary):
     expected = times(monomial_sum(c, graph_matrix(W, name), 30, "zero"), X)
     assert_allclose(np.column_stack(pieces), expected, atol=1e-12 * abs(expected).max())
     assert all(np.iscomplexobj(piece) == bool(imaginary) for piece in pieces)
+
+
+def test_single_steps_on_a_large_sparse_graph(rng):
+    W, X = neighbours(5000), rng.standard_normal((5000, 2))
+    L = sparse.csgraph.laplacian(W)
+    stream = pj.PolynomialFilter.from_monomial(
+        pj.TemporalGraph(W, 2), [[0, 0, 1], [0, 2, 0]]
+    ).stream()
+    stream.push(X[:, 0])
+    assert_allclose(stream.push(X[:, 1]), L @ (L @ X[:, 1] + 2 * np.diff(X)[:, 0]), atol=1e-11)
 
 
 def test_a_two_sided_bank_is_late_by_its_order(rng):

@@ -15,6 +15,10 @@ from pygsp_joint.engines.transform import second_kind
 
 _ROWS_SORTED_TOGETHER = 4096  # Longer runs have fewer changes of length, but leave the cache.
 
+# What one entry and one call of a sparse product cost, in entries of a dense one.
+_DENSE_PER_ENTRY = 3
+_DENSE_PER_CALL = 15_000
+
 
 @dataclass(frozen=True)
 class Taps:
@@ -43,23 +47,25 @@ class Taps:
 
     @cached_property
     def _mixing(self) -> NDArray:
-        """``(L + 1, filters, delays)``, for polynomials of the second kind and the oldest first."""
-        by_order = second_kind(self.table.swapaxes(1, 2)).swapaxes(0, 1)
-        return np.ascontiguousarray(by_order[..., ::-1])
+        """A row for each filter and polynomial of the second kind, with the oldest tap first."""
+        by_order = second_kind(self.table.swapaxes(1, 2))
+        return by_order[..., ::-1].reshape(-1, len(self.delays)).copy()
 
-    def at(self, recent: NDArray, matrix: sparse.csr_array) -> NDArray:
+    def at(self, recent: NDArray, matrix: sparse.csr_array | NDArray) -> NDArray:
         """Filter separate steps, from ``(delays, N, ...)`` to ``(filters, N, ...)``.
 
         ``recent`` holds what the taps see, the oldest first, on the rows of the scaled ``matrix``.
         Shifting in time comes first, which leaves one recurrence on the graph for each filter.
         """
-        terms = np.tensordot(self._mixing, recent, 1)
-        for series in terms.swapaxes(0, 1):  # Clenshaw's recurrence, in place.
-            for order in range(len(series) - 2, -1, -1):
-                series[order] += matrix @ series[order + 1]
-                if order + 2 < len(series):
-                    series[order] -= series[order + 2]
-        return terms[0]
+        terms = self._mixing @ recent.reshape(len(recent), -1)
+        terms = terms.reshape(len(self.table), -1, *recent.shape[1:])
+        for series in terms:  # Clenshaw's recurrence, in place.
+            newer, older = series[-1], 0
+            for term in series[-2::-1]:
+                term += matrix @ newer
+                term -= older
+                newer, older = term, newer
+        return terms[:, 0]
 
 
 def window_cycle(length: int) -> Cycle:
@@ -67,12 +73,14 @@ def window_cycle(length: int) -> Cycle:
     return Cycle(length, fft.next_fast_len(length, real=True), "zero")
 
 
-def by_length(tiled: TiledMatrix) -> tuple[sparse.csr_array, NDArray]:
-    """Reorder a matrix for products with one vector, and return it with the vertex of each row.
+def for_one_vector(tiled: TiledMatrix) -> tuple[sparse.csr_array | NDArray, NDArray]:
+    """Arrange a matrix for products with one vector, and return it with the vertex of each row.
 
-    Such a product spends much of its time on wrong guesses of where a row ends. So rows of equal
+    A sparse product spends much of its time on wrong guesses of where a row ends. So rows of equal
     length are put together.
     """
+    if len(tiled.vertices) ** 2 <= _DENSE_PER_ENTRY * tiled.matrix.nnz + _DENSE_PER_CALL:
+        return tiled.matrix.toarray(), tiled.vertices
     lengths = np.diff(tiled.matrix.indptr)
     order = np.lexsort((lengths, np.arange(len(lengths)) // _ROWS_SORTED_TOGETHER))
     return tiled.matrix[order][:, order], tiled.vertices[order]

@@ -10,7 +10,7 @@ from scipy import sparse
 from pygsp_joint import signals
 from pygsp_joint._types import GraphLike, LabelledT, SignalLike
 from pygsp_joint.engines import changing
-from pygsp_joint.engines.taps import Taps, by_length, window_cycle
+from pygsp_joint.engines.taps import Taps, for_one_vector, window_cycle
 from pygsp_joint.engines.team import Team
 from pygsp_joint.engines.tiled import TiledMatrix
 from pygsp_joint.filters.step_graphs import StepGraphs, Terms
@@ -91,8 +91,8 @@ class Stream:
         return self._graphs.matrices([graph], self._n_steps)[0]
 
     @cached_property
-    def _by_length(self) -> tuple[sparse.csr_array, NDArray]:
-        return by_length(self._taps.tiled)
+    def _for_one_vector(self) -> tuple[sparse.csr_array | NDArray, NDArray]:
+        return for_one_vector(self._taps.tiled)
 
     @cached_property
     def _in_vertex_order(self) -> sparse.csr_array:
@@ -102,8 +102,8 @@ class Stream:
     def _step(self, window: NDArray, matrix: sparse.csr_array | None) -> NDArray:
         if matrix is not None:
             return self._taps.at(window, matrix)
-        matrix, vertices = self._by_length
-        filtered = self._taps.at(window.take(vertices, axis=1), matrix)
+        own, vertices = self._for_one_vector
+        filtered = self._taps.at(window.take(vertices, axis=1), own)
         output = np.empty_like(filtered)
         output[:, vertices] = filtered
         return output
