@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -103,21 +104,27 @@ def _convolve(
     return cycle.crop(fft.ifft(scaled(fft.fft(extended), gains), overwrite_x=True))
 
 
-def tabulate(runs: Callable[[], Iterable[NDArray]], n_modes: int) -> tuple[NDArray, bool]:
+def tabulate(
+    runs: Callable[[], Iterable[NDArray]], n_modes: int, team: Team
+) -> tuple[NDArray, bool]:
     """Join runs ``(filters, some modes, length)`` of gains, and tell if they keep signals real.
 
     If they do, only the first half of the cycle is kept, and as real numbers if it has no phase.
+    Responses are called in this thread alone, since they need not be safe in several.
     """
     table, start = np.empty(0), 0
     sizes = []
+
+    def enter(run: NDArray, target: NDArray, rows: slice) -> None:
+        target[:, rows] = run[:, rows, : target.shape[2]]
+        sizes.append(_sizes(run[:, rows]))
+
     for run in runs():
-        n_kept = run.shape[2] // 2 + 1
         if not start:
-            table = np.empty((len(run), n_modes, n_kept), run.dtype)
+            table = np.empty((len(run), n_modes, run.shape[2] // 2 + 1), run.dtype)
         table = table.astype(np.result_type(table, run), copy=False)
-        table[:, start : start + run.shape[1]] = run[..., :n_kept]
+        team.each(partial(enter, run, table[:, start : start + run.shape[1]]), _cache_sized(run))
         start += run.shape[1]
-        sizes += [_sizes(run[:, rows]) for rows in _cache_sized(run)]
 
     peak, asymmetry, phase = np.max(sizes, axis=0)
     if (asymmetry > ROUNDING * peak).any():

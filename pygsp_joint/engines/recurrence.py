@@ -60,11 +60,6 @@ def apply_series(
     module.run(tiled, gains, steps, columns, spread and columns.shape[1] > 1, team)
 
 
-def engine_for(tiled: TiledMatrix, n_steps: int, n_columns: int) -> str:
-    """Name the engine that is worth starting for work of this size."""
-    return "numba" if is_large(tiled.matrix, n_steps, n_columns) and has_numba() else "scipy"
-
-
 def is_large(matrix: sparse.csr_array, n_steps: float, n_columns: int) -> bool:
     """Tell whether work of this size is worth starting Numba."""
     size = matrix.shape[0] * max(n_columns, 8)

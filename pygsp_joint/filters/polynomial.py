@@ -301,7 +301,7 @@ class PolynomialFilter(JointFilter):
         if options.method == "exact" or (isinstance(options.order, int) and options.order < self.L):
             return super()._plan(now, options, values, summed)
         if options.is_free and self._planner(now).beats(self.L + 1, values, summed):
-            return self._planner(now).diagonal()
+            return self._planner(now).diagonal(options.workers)
         if self._planner(now).is_long(self.L, values):  # Its own order gives it back exactly.
             return super()._plan(now, replace(options, order=self.L), values, summed)
         return self._cached(now, ("taps",), lambda: self._taps(now).on(self._short_cycle(now)))

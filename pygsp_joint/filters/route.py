@@ -24,6 +24,7 @@ from pygsp_joint.engines.diagonal import Diagonal, tabulate
 from pygsp_joint.engines.piecewise import Piecewise
 from pygsp_joint.engines.pipeline import Series
 from pygsp_joint.engines.recurrence import has_numba, is_large
+from pygsp_joint.engines.team import Team
 from pygsp_joint.engines.tiled import Interval
 from pygsp_joint.engines.transform import SHORTCUT_ERROR
 from pygsp_joint.filters.costs import Problem
@@ -62,13 +63,13 @@ class Planner:
         if self._in_time_alone is not None:
             return self._in_time_alone
         if options.method == "exact":
-            return self.diagonal()
+            return self.diagonal(options.workers)
         if options.is_free and self._may_diagonalise(signal):
             if not self._known.is_symmetric:
-                return self.diagonal()
+                return self.diagonal(options.workers)
             if self._eigenvectors_win(options.tol, signal, summed):
                 with contextlib.suppress(MemoryError):  # The recurrence may still fit.
-                    return self.diagonal()
+                    return self.diagonal(options.workers)
 
         if self.is_long(options.order, signal):
             with contextlib.suppress(NeedsWholeCycle):
@@ -168,13 +169,13 @@ class Planner:
         cycle, report = replace(self._cycle, length=self._length), partial(_warn_above, tol)
         return Piecewise(self._known.tiled(interval), cycle, self._n_filters, expand, report)
 
-    def diagonal(self) -> Diagonal:
+    def diagonal(self, workers: int | None) -> Diagonal:
         """Return the gains at the matrix's own eigenvalues."""
         if self._diagonal is None:
-            self._diagonal = self._diagonalise()
+            self._diagonal = self._diagonalise(Team(workers))
         return self._diagonal
 
-    def _diagonalise(self) -> Diagonal:
+    def _diagonalise(self, team: Team) -> Diagonal:
         known, cycle = self._known, self._cycle
         n_bytes = 16 * self._n_filters * known.matrix.shape[0] * cycle.length
         fits_in_memory("The table of gains", n_bytes, "Use fewer filters at once, or fit(K, L).")
@@ -190,7 +191,7 @@ class Planner:
         def in_runs() -> Iterator[NDArray]:
             return (sample(values[run]) for run in runs(len(values), cycle.length))
 
-        return Diagonal(inverse, vectors, cycle, *tabulate(in_runs, len(values)))
+        return Diagonal(inverse, vectors, cycle, *tabulate(in_runs, len(values), team))
 
     @cached_property
     def _in_time_alone(self) -> Diagonal | None:
@@ -201,7 +202,7 @@ class Planner:
             gains = _on_record(bank, self._cycle, length)(anywhere)
         except NeedsGraph:
             return None
-        return Diagonal(None, None, self._cycle, *tabulate(lambda: [gains], 1))
+        return Diagonal(None, None, self._cycle, *tabulate(lambda: [gains], 1, Team(1)))
 
     @cached_property
     def _length(self) -> int:
