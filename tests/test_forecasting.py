@@ -161,6 +161,12 @@ def test_a_short_exact_period_is_found(rng, period):
     assert cycles.find_period(z - z.mean(axis=1, keepdims=True)) == period
 
 
+def test_two_rush_hours_half_a_day_apart_are_one_day(rng):
+    peak = np.exp(-(((np.arange(54) - 27) / 5) ** 2))
+    z = np.tile(np.r_[3 * peak, 2 * peak], 12) + 0.2 * rng.standard_normal((20, 12 * 108))
+    assert cycles.find_period(z - z.mean()) == 108
+
+
 def test_noise_has_no_period():
     for lags in ([0], [0.95], [1]):
         X = process(lags, (5, 600))

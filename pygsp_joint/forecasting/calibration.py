@@ -9,7 +9,7 @@ from pygsp_joint.forecasting.past import trailing_mean
 # Quantiles of the errors are kept at the levels where a normal error has these.
 NORMAL_QUANTILES = np.linspace(0, 3.5, 15)
 # Unrest is measured over this many steps, and counts for this share of the variance.
-UNREST_STEPS, UNREST_SHARE = 32, 0.5
+UNREST_STEPS, UNREST_SHARE = 32, 0.75
 # A sensor's spread starts from the network's, which is worth this many errors of its own.
 PRIOR_ERRORS = 10
 

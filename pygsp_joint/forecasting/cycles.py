@@ -16,6 +16,8 @@ MOST_CYCLES, FURTHEST_BACK = 28, 4096
 FEWEST_CYCLES = 2.5
 # The best of a thousand periods stands out by 4 or 5 standard errors by chance alone.
 SIGNIFICANCE = 6
+# Twice the period is taken if it leaves less than this share of the mismatch.
+MUCH_BETTER = 0.75
 # Cycles are compared over this share of a period before the origin.
 COMPARED_SHARE = 1 / 6
 # A cycle's weight falls as this power of its mismatch: 0 averages all, and infinity picks one.
@@ -40,9 +42,15 @@ def find_period(z: NDArray) -> int:
         return 0
     # Changes overrate a chance match of two sharp peaks, so the readings vote too.
     periods, in_changes = periods[significant], in_changes[significant]
-    in_readings = prominence(lagged_products(z), periods)
+    products = lagged_products(z)
+    # A longer period has more variance within it, and so larger chance matches.
+    within = products[0] - (2 * np.cumsum(products)[periods // 2] - products[0]) / (periods | 1)
+    in_readings = prominence(products, periods) / np.maximum(within, 1e-12)
     votes = in_changes * np.maximum(in_readings, 1e-12)
-    return int(periods[np.argmax(votes)])
+    period = int(periods[np.argmax(votes)])
+    # Two rush hours half a day apart look like one cycle, until the whole day repeats better.
+    once, twice = (mismatch(z, lag).mean() for lag in (period, 2 * period))
+    return 2 * period if 2 * period in periods and twice < MUCH_BETTER * once else period
 
 
 def lagged_products(z: NDArray) -> NDArray:

@@ -1,4 +1,8 @@
-"""The arrays of a forecaster. Saved models hold them, so their meaning must not change."""
+"""The arrays of a forecaster.
+
+Saved models hold them, so their meaning must not change. That fixes the order of each stage's
+inputs, and the constants that a forecast reads. Those that only learning reads are free.
+"""
 
 from collections.abc import Mapping
 

@@ -11,21 +11,23 @@ from pygsp_joint.forecasting.past import at
 
 # Weights are learned at these horizons, up to a share of the record, and interpolated between.
 HORIZONS, FURTHEST_SHARE = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 48, 96, 192]), 1 / 4
-# These bound the cost: the last steps that are read, and the origins that forecasts are tried from.
-MOST_STEPS, MOST_ORIGINS = 10_000, 2_500
-# The blend has few weights, so it needs fewer origins: this many forecasts, from all sensors.
-BLEND_SAMPLES, FEWEST_ORIGINS = 120_000, 48
+# These bound the cost. Each is a number for all sensors together, then the least and the most
+# for one: the last steps that are read, and the origins that forecasts are tried from.
+STEPS, ORIGINS = (20_000_000, 512, 10_000), (340_000, 192, 2_000)
+# The blend has few weights, which the sensors share, so it needs fewer origins.
+BLEND_ORIGINS = (120_000, 48, 2_000)
 
 
 def learn(values: NDArray, known: NDArray, weights: sparse.csr_array) -> dict[str, NDArray]:
     """Return the arrays that ``layout.py`` lists."""
-    values, known = values[:, -MOST_STEPS:], known[:, -MOST_STEPS:]
-    n_vertices, n_times = values.shape
+    n_vertices = len(values)
+    n_times = min(values.shape[1], per_sensor(STEPS, n_vertices))
+    values, known = values[:, -n_times:], known[:, -n_times:]
     level, scale, z = standardise(values)
     horizons = HORIZONS[: max(np.searchsorted(HORIZONS, n_times * FURTHEST_SHARE, "right"), 1)]
 
     reflections = autoregression.learn_reflections(z)
-    origins = spread_over(max(n_times - 1, 1), MOST_ORIGINS)
+    origins = spread_over(max(n_times - 1, 1), per_sensor(ORIGINS, n_vertices))
     ahead = scattered(horizons, len(origins))
     own = autoregression.backtest(autoregression.as_lags(reflections), z, origins, ahead)
     targets = origins[:, None] + ahead
@@ -57,15 +59,16 @@ def learn(values: NDArray, known: NDArray, weights: sparse.csr_array) -> dict[st
     kinds = {"plain": 0, "cyclic": period - 1} if period else {"plain": 0}
     for kind, first in kinds.items():
         usable = np.flatnonzero(origins >= first)
-        tried = usable[spread_over(len(usable), max(BLEND_SAMPLES // n_vertices, FEWEST_ORIGINS))]
+        tried = usable[spread_over(len(usable), per_sensor(BLEND_ORIGINS, n_vertices))]
         when, echoes = origins[tried], None
         if kind == "cyclic":
             echoes = cycles.echoes(z, when, ahead[tried], period, usual_mismatch)
         plain = blend.plain_forecasts(z, when, neighbours)
         given = blend.inputs(own[:, tried], corrections[:, tried], plain, echoes)
         unrest = calibration.unrest(z, known, when, usual_change)
+        refine = kind == "cyclic" or not period
         arrays |= learn_blend(
-            kind, given, errors[:, tried], scored[:, tried], unrest, horizons, kind == [*kinds][-1]
+            kind, given, errors[:, tried], scored[:, tried], unrest, horizons, refine
         )
     return arrays
 
@@ -87,8 +90,8 @@ def learn_blend(
         weights.append(best)
         remaining[..., index] = left
         if refine and horizons[index] <= refinement.FURTHEST:
-            features = refinement.inputs(given, error - left, unrest, horizons[index])
-            samples.append(refinement.draw(features, left, known))
+            drawn = refinement.draw(given, error - left, unrest, horizons[index], left, known)
+            samples.append(drawn)
 
     refined, share_left = refinement.learn(samples, len(horizons))
     spread, quantiles = calibration.calibrate(remaining * share_left / unrest[..., None], scored)
@@ -118,6 +121,11 @@ def scattered(horizons: NDArray, n_origins: int) -> NDArray:
     steps, rng = np.arange(1, horizons[-1] + 1), np.random.default_rng(0)
     shares = blend.between(np.eye(len(horizons)), horizons, steps)
     return np.transpose([rng.choice(steps, n_origins, p=share / share.sum()) for share in shares])
+
+
+def per_sensor(budget: tuple[int, int, int], n_vertices: int) -> int:
+    in_all, least, most = budget
+    return min(max(in_all // n_vertices, least), most)
 
 
 def spread_over(count: int, most: int) -> NDArray:

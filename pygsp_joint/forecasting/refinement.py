@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 # Wider layers and more updates fit finer shapes, and take longer in proportion.
-WIDTH, BATCH, MOST_UPDATES, FEWEST_UPDATES, RATE = 40, 256, 4000, 100, 0.005
+WIDTH, BATCH, MOST_UPDATES, FEWEST_UPDATES, RATE = 40, 256, 4000, 400, 0.005
 # It learns the horizons up to this one, from at most so many samples of each.
-FURTHEST, MOST_SAMPLES = 24, 36_000
+FURTHEST, MOST_SAMPLES = 24, 32_000
 # Inputs level off at this many deviations, so a reading never seen gets no wild answer.
 SATURATION = 4
 # Time is cut into stretches, of which every fifth is held out. It must help in all of those.
@@ -37,13 +37,15 @@ def inputs(given: NDArray, blended: NDArray, unrest: NDArray, horizon: NDArray) 
     return np.stack([*given, *extra], axis=-1)
 
 
-def draw(features: NDArray, errors: NDArray, known: NDArray) -> Samples:
-    """Take samples from the ``known`` entries of arrays of shape (N, origins, ...)."""
+def draw(
+    given: NDArray, blended: NDArray, unrest: NDArray, horizon: int, errors: NDArray, known: NDArray
+) -> Samples:
+    """Take samples from the ``known`` entries of arrays whose last axes are (N, origins)."""
     vertices, origins = np.nonzero(known)
-    chosen = np.random.default_rng(len(origins)).permutation(len(origins))[:MOST_SAMPLES]
-    where = vertices[chosen], origins[chosen]
-    stretches = origins[chosen] * STRETCHES // known.shape[1]
-    return Samples(features[where], errors[where], stretches, len(origins))
+    chosen = np.random.default_rng(horizon).permutation(len(origins))[:MOST_SAMPLES]
+    n, t = vertices[chosen], origins[chosen]
+    features = inputs(given[:, n, t], blended[n, t], unrest[n, t], np.array(horizon))
+    return Samples(features, errors[n, t], t * STRETCHES // known.shape[1], len(origins))
 
 
 def forward(layers: list[NDArray], x: NDArray) -> tuple[NDArray, list[NDArray], list[NDArray]]:
@@ -106,6 +108,7 @@ def learn(samples: list[Samples], n_horizons: int) -> tuple[dict[str, NDArray], 
     x = np.concatenate([part.inputs for part in samples])
     errors = np.concatenate([part.errors for part in samples])
     stretches = np.concatenate([part.stretches for part in samples])
+    samples.clear()  # They are the largest thing held, and now have a copy.
     horizon = np.repeat(np.arange(len(counts)), counts)
     sizes = np.sqrt(np.bincount(horizon, errors**2 / np.take(counts, horizon), n_horizons))
     wanted = errors / (sizes[horizon] + 1e-12)
@@ -117,7 +120,7 @@ def learn(samples: list[Samples], n_horizons: int) -> tuple[dict[str, NDArray], 
         return {}, left
     layers = train(x[~held], wanted[~held], updates)
     wanted, horizon, stretches = wanted[held], horizon[held], stretches[held]
-    output = forward(layers, x[held])[0]
+    output = np.concatenate([forward(layers, part)[0] for part in np.array_split(x[held], 16)])
     trust = np.clip(output @ wanted / (output @ output + 1e-12), 0, 1)
     before, after = wanted**2, (wanted - trust * output) ** 2
     if not np.all(np.bincount(stretches, before - after, STRETCHES)[list(HELD_OUT)] > 0):
