@@ -266,9 +266,14 @@ def test_bands_widen_with_the_level_and_after_missing_readings():
     assert_allclose(ratio[1:], 1)
 
 
+def test_a_record_at_a_new_level_is_continued_at_that_level():
+    forecaster = learned(process([0.5], (4, 400)))
+    assert_allclose(predict(forecaster, 30 + process([0.5], (4, 99), seed=1), 50), 30, atol=2)
+
+
 def test_forecasts_follow_each_sensors_units():
     X = daily(400)[0]
-    scale, level = np.logspace(-9, 9, 6)[:, None], np.logspace(-7, 11, 6)[:, None]
+    scale, level = np.logspace(-200, 200, 6)[:, None], np.logspace(-198, 202, 6)[:, None]
     Y = X * scale + level
     assert_allclose((predict(learned(Y), Y, 9) - level) / scale, predict(learned(X), X, 9), 1e-5)
 
@@ -280,7 +285,7 @@ def test_tiny_records_without_edges_give_sane_forecasts(rng, n_vertices, n_times
     forecaster = learned(X, sparse.csr_array((n_vertices, n_vertices)))
     forecaster = Forecaster.from_arrays(forecaster.to_arrays(), n_vertices)
     assert np.abs(predict(forecaster, X, 20) - 20).max() < 5
-    assert np.all(width(forecaster, X, 20) > 0) or n_times == 1
+    assert np.all(width(forecaster, X, 20) > 0.01) or n_times == 1
 
 
 def test_a_constant_sensor_stays_and_an_unseen_one_has_a_band():

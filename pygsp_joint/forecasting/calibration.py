@@ -12,6 +12,8 @@ NORMAL_QUANTILES = np.linspace(0, 3.5, 15)
 UNREST_STEPS, UNREST_SHARE = 32, 0.75
 # A sensor's spread starts from the network's, which is worth this many errors of its own.
 PRIOR_ERRORS = 10
+# The errors from fewer origins than this may be small only because they were fitted.
+FEWEST_ORIGINS = 3
 
 
 def changes(z: NDArray, known: NDArray) -> tuple[NDArray, NDArray]:
@@ -40,9 +42,11 @@ def calibrate(errors: NDArray, known: NDArray) -> tuple[NDArray, NDArray]:
     ``errors`` is (N, origins, horizons), already over its unrest, and 0 where not ``known``.
     """
     squares, counts = np.sum(errors**2, axis=1), known.sum(axis=1)
-    # With no error to go by, a forecast is as uncertain as the standardised readings.
+    n_origins = known.any(axis=(0, 2)).sum()
+    # With hardly an error to go by, a forecast is as uncertain as the standardised readings.
     total = counts.sum(axis=0)
-    pooled = np.divide(squares.sum(axis=0), total, out=np.ones(len(total)), where=total > 0)
+    enough = (total > 0) & (n_origins >= FEWEST_ORIGINS)
+    pooled = np.divide(squares.sum(axis=0), total, out=np.ones(len(total)), where=enough)
     variance = (squares + PRIOR_ERRORS * pooled) / (counts + PRIOR_ERRORS)
     spread = np.sqrt(np.maximum.accumulate(variance, axis=1))
 
@@ -51,15 +55,14 @@ def calibrate(errors: NDArray, known: NDArray) -> tuple[NDArray, NDArray]:
     # A level is measured only if some errors lie beyond it. The others are extrapolated.
     measured = (1 - levels) * len(sizes) >= PRIOR_ERRORS
     quantiles = NORMAL_QUANTILES.copy()
-    if measured.sum() > 1:
+    if enough.any() and measured.sum() > 1:
         found = np.quantile(sizes, levels[measured])
         quantiles *= max(found[-1] / NORMAL_QUANTILES[measured][-1], 1)
         quantiles[measured] = found
         quantiles[0] = 0
 
     # Few origins leave the spread itself uncertain, as in Student's t.
-    freedom = max(known.any(axis=(0, 2)).sum(), 1)
-    student = special.stdtrit(freedom, (1 + levels[1:]) / 2)
+    student = special.stdtrit(max(n_origins, 1), (1 + levels[1:]) / 2)
     quantiles[1:] *= student / NORMAL_QUANTILES[1:]
     return spread, quantiles
 

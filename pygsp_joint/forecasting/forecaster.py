@@ -9,7 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from pygsp_joint.forecasting import autoregression, blend, calibration, cycles, network, refinement
+from pygsp_joint.forecasting import (
+    autoregression,
+    blend,
+    calibration,
+    cycles,
+    network,
+    refinement,
+    units,
+)
 from pygsp_joint.forecasting.layout import checked
 from pygsp_joint.forecasting.learning import learn
 
@@ -43,7 +51,7 @@ class Forecaster:
     @property
     def memory(self) -> int:
         """How many last steps a forecast reads."""
-        without_cycles = max(*blend.SPANS, self.arrays["reflections"].shape[1])
+        without_cycles = max(*blend.SPANS, units.LEVEL_STEPS, self.arrays["reflections"].shape[1])
         if not self.period:
             return without_cycles
         furthest = self.period * len(self.arrays["usual_mismatch"])
@@ -51,7 +59,8 @@ class Forecaster:
 
     def predict(self, recent: NDArray, known: NDArray, steps: int) -> NDArray:
         """Return the expected next ``steps`` values, of shape (N, steps)."""
-        a, z = self.arrays, self._standardised(recent)
+        a = self.arrays
+        z = units.within_range(self._standardised(recent), a["level_range"])
         z = autoregression.lengthened(z, a["reflections"])
         origin, horizons = np.array([z.shape[1] - 1]), np.arange(1, steps + 1)
         own = autoregression.extend(self._lags, z[:, -self._lags.shape[1] :], steps)[:, None]
@@ -93,9 +102,8 @@ class Forecaster:
         return autoregression.as_lags(self.arrays["reflections"])
 
     def _standardised(self, recent: NDArray) -> NDArray:
-        level, scale = self.arrays["level"][:, None], self.arrays["scale"][:, None]
-        centred = recent[:, -self.memory :] - level
-        return np.divide(centred, scale, out=np.zeros(centred.shape), where=scale > 0)
+        centred = recent[:, -self.memory :] - self.arrays["level"][:, None]
+        return units.scaled(centred, self.arrays["scale"])
 
     def _unrest(self, recent: NDArray, known: NDArray) -> NDArray:
         last = np.s_[:, -calibration.UNREST_STEPS - 1 :]

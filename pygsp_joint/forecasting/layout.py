@@ -15,6 +15,7 @@ from pygsp_joint.forecasting import blend, calibration, cycles, network, refinem
 ALWAYS = {
     "level": ("vertices",),
     "scale": ("vertices",),
+    "level_range": ("vertices", "ends"),
     "usual_change": ("vertices",),
     "horizons": ("horizons",),
     "reflections": ("vertices", "lags"),
@@ -48,6 +49,7 @@ def checked(arrays: Mapping[str, NDArray], n_vertices: int) -> dict[str, NDArray
     """Return the arrays of a forecaster on ``n_vertices``, or say what is wrong with them."""
     lengths = {
         "vertices": n_vertices,
+        "ends": 2,
         "plain features": blend.N_PLAIN,
         "cyclic features": blend.N_PLAIN + blend.N_CYCLIC,
         "levels": len(calibration.NORMAL_QUANTILES),
@@ -96,7 +98,7 @@ def checked_array(
     require(np.isfinite(array), name, "be finite")
     if name.endswith(NOT_NEGATIVE):
         require(array >= 0, name, "not be negative")
-    if name.endswith(("spread", "quantiles")):
+    if name.endswith(("range", "spread", "quantiles")):
         require(np.diff(array) >= 0, name, "never fall")
     return array
 

@@ -6,7 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from pygsp_joint.forecasting import autoregression, blend, calibration, cycles, network, refinement
+from pygsp_joint.forecasting import (
+    autoregression,
+    blend,
+    calibration,
+    cycles,
+    network,
+    refinement,
+    units,
+)
 from pygsp_joint.forecasting.past import at
 
 # Weights are learned at these horizons, up to a share of the record, and interpolated between.
@@ -23,7 +31,7 @@ def learn(values: NDArray, known: NDArray, weights: sparse.csr_array) -> dict[st
     n_vertices = len(values)
     n_times = min(values.shape[1], per_sensor(STEPS, n_vertices))
     values, known = values[:, -n_times:], known[:, -n_times:]
-    level, scale, z = standardise(values)
+    level, scale, z = units.standardise(values)
     horizons = HORIZONS[: max(np.searchsorted(HORIZONS, n_times * FURTHEST_SHARE, "right"), 1)]
 
     reflections = autoregression.learn_reflections(z)
@@ -44,6 +52,7 @@ def learn(values: NDArray, known: NDArray, weights: sparse.csr_array) -> dict[st
     arrays = {
         "level": level,
         "scale": scale,
+        "level_range": units.level_range(z),
         "horizons": horizons,
         "reflections": reflections,
         "neighbours": neighbours,
@@ -101,16 +110,6 @@ def learn_blend(
         f"{kind}_quantiles": quantiles,
         **{f"refinement_{name}": array for name, array in refined.items()},
     }
-
-
-def standardise(values: NDArray) -> tuple[NDArray, NDArray, NDArray]:
-    """Return each sensor's level and scale, and ``z``. A constant sensor has scale 0."""
-    level = values.mean(axis=1)
-    z = values - level[:, None]
-    scale = np.sqrt(np.vecdot(z, z) / z.shape[1])
-    scale[scale <= 1e-12 * np.abs(level)] = 0
-    z /= np.where(scale > 0, scale, np.inf)[:, None]
-    return level, scale, z
 
 
 def scattered(horizons: NDArray, n_origins: int) -> NDArray:

@@ -44,17 +44,17 @@ def nearest(weights: sparse.csr_array) -> NDArray:
 
 
 def ranked(matrix: sparse.csr_array) -> tuple[NDArray, NDArray, NDArray, NDArray]:
-    """Return the row, column, value and rank within its row of each positive entry."""
+    """Return the row, column, relative size and rank within its row of each positive entry."""
     rows, columns, values = sparse.find(matrix)
+    values = values / values.max(initial=0)
     # Single precision, so that rounding does not decide between equal entries.
-    relative = (values / values.max(initial=0)).astype(np.float32)
-    order = np.lexsort((columns, -relative, rows))
+    order = np.lexsort((columns, -values.astype(np.float32), rows))
     rows, columns, values = rows[order], columns[order], values[order]
     return rows, columns, values, np.arange(len(rows)) - np.searchsorted(rows, rows)
 
 
 def strongest(matrix: sparse.csr_array, count: int) -> sparse.csr_array:
-    """Keep the ``count`` largest entries of each row."""
+    """Keep the ``count`` largest entries of each row, over the largest of all."""
     rows, columns, values, ranks = ranked(matrix.astype(float))
     kept = ranks < count
     return sparse.csr_array((values[kept], (rows[kept], columns[kept])), shape=matrix.shape)
