@@ -6,14 +6,16 @@ from pygsp_joint.filters.polynomial import PolynomialFilter
 from pygsp_joint.filters.stream import Stream
 from pygsp_joint.graph import TemporalGraph
 from pygsp_joint.graph.ordering import vertex_order
+from pygsp_joint.model import JointModel, inpaint
 from pygsp_joint.networks import graph_from_distances, graph_from_locations, graph_from_readings
 from pygsp_joint.processes import stationary_signal
-from pygsp_joint.recovery import denoise, estimate_psd, inpaint
+from pygsp_joint.recovery import denoise, estimate_psd
 
 __version__ = "0.1.0"
 
 __all__ = [
     "JointFilter",
+    "JointModel",
     "PolynomialFilter",
     "Stream",
     "TemporalGraph",

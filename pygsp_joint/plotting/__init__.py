@@ -3,6 +3,7 @@
 They need the extra ``plot``. Matplotlib is imported on first use.
 """
 
+from pygsp_joint.plotting.sensors import plot_sensor
 from pygsp_joint.plotting.spectra import plot_fit, plot_response, plot_spectrum
 from pygsp_joint.plotting.spectrogram import plot_spectrogram
 from pygsp_joint.plotting.vertices import animate, plot_joint_graph, plot_snapshots
@@ -12,6 +13,7 @@ __all__ = [
     "plot_fit",
     "plot_joint_graph",
     "plot_response",
+    "plot_sensor",
     "plot_snapshots",
     "plot_spectrogram",
     "plot_spectrum",

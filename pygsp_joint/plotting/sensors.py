@@ -1,0 +1,74 @@
+"""Pictures of one sensor through time."""
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pygsp_joint import signals
+from pygsp_joint._checks import whole_number
+from pygsp_joint._extras import require
+from pygsp_joint._types import SignalLike
+from pygsp_joint.plotting.panels import Drawn, Panels, panels
+from pygsp_joint.signals.vertices import find
+
+if TYPE_CHECKING:
+    from pygsp_joint.model import JointModel
+
+
+def plot_sensor(
+    model: "JointModel",
+    X: SignalLike,
+    vertex: Hashable,
+    *,
+    level: float = 0.9,
+    label: str = "value",
+    ax: Panels = None,
+) -> Drawn:
+    """Draw a sensor's readings, the model's values in its holes, and the band around those.
+
+    ``vertex`` is a label of labelled data, or a row of an array. ``label`` names the y-axis.
+
+    Examples
+    --------
+    >>> X = np.sin(np.arange(60) / 5 + np.arange(4)[:, None] / 4)
+    >>> X[2, 20:30] = np.nan
+    >>> model = pj.JointModel.from_data(pygsp.graphs.Path(4), X)
+    >>> figure, ax = pj.plotting.plot_sensor(model, X, 2)
+    """
+    dates = require("matplotlib.dates", "Plotting")
+    signal = signals.read_record(X, model.n_vertices, model.labels)
+    if signal.values.ndim > 2:
+        raise ValueError(f"Expected one record, but got shape {signal.values.shape}. Select one.")
+    row = _row_of(vertex, signal)
+    record: Any = X  # Whichever form it has, the results have the same.
+    filled, low, high = (
+        signals.read_record(result, model.n_vertices, model.labels).values[row]
+        for result in (model.inpaint(record), *model.interval(record, level))
+    )
+    readings, times = signal.values[row], signal.times
+    # The line runs on to the reading at each end of a gap.
+    in_gaps = np.convolve(np.isnan(readings), [1, 1, 1])[1:-1] > 0
+
+    figure, (panel,), ax = panels(ax, 1, (8, 2.8))
+    panel.fill_between(times, low, high, color="C1", alpha=0.25, lw=0, label=f"{level:.0%} band")
+    panel.plot(times, np.where(in_gaps, filled, np.nan), "C1", lw=1.2, label="filled")
+    panel.plot(times, readings, "k.-", lw=0.8, ms=3, label="readings")
+    panel.set(title=signal.locate(row), ylabel=label, xlabel="time")
+    locator = panel.xaxis.get_major_locator()
+    if isinstance(locator, dates.DateLocator):
+        panel.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    panel.legend(frameon=False, ncols=3)
+    return figure, ax
+
+
+def _row_of(vertex: Hashable, signal: signals.Signal) -> int:
+    count = len(signal.values)
+    if signal.labels is None:
+        row = whole_number("the vertex of an array", vertex)
+    else:
+        row = int(find(signal.labels, [vertex])[0])
+    if not 0 <= row < count:
+        example = 0 if signal.labels is None else signal.labels[0]
+        raise ValueError(f"None of the {count} sensors is {vertex!r}. The first is {example!r}.")
+    return row

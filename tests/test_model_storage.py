@@ -1,0 +1,155 @@
+"""Saved models: they come back whole, and other files are refused."""
+
+import datetime
+import io
+import pickle
+import zipfile
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import pygsp_joint as pj
+
+STORED = Path(__file__).parent / "stored"
+
+
+def answers(model, X):
+    return {
+        "inpaint": model.inpaint(X),
+        "interval": model.interval(X),
+        "forecast": model.forecast(X, 5),
+        "forecast_interval": model.forecast_interval(X, 5),
+        "anomalies": model.anomalies(X),
+    }
+
+
+@pytest.fixture(scope="module")
+def X():
+    return np.load(STORED / "model_1_outputs.npz")["X"]
+
+
+@pytest.fixture(scope="module")
+def model(X):
+    G = nx.path_graph(["a", 2, 3.5, ("b", 1), "é"])
+    return pj.JointModel.from_data(G, X, bounds=(0, None))
+
+
+@pytest.fixture
+def path(model, tmp_path):
+    model.save(tmp_path / "model.npz")
+    return tmp_path / "model.npz"
+
+
+def rewritten(path, **changes):
+    with np.load(path) as file:
+        arrays = {**file, **changes}
+    np.savez(path, **{name: array for name, array in arrays.items() if array is not None})
+    return path
+
+
+def test_format_1_keeps_opening(X):
+    model, expected = (
+        pj.JointModel.load(STORED / "model_1.npz"),
+        np.load(STORED / "model_1_outputs.npz"),
+    )
+    assert model.labels == tuple("abcde")
+    for name, found in answers(model, X).items():
+        assert_allclose(found, expected[name], rtol=1e-4, atol=1e-4)
+    with pytest.raises(ValueError, match="step"):
+        model.inpaint(pd.DataFrame(X.T, pd.date_range("2025", periods=X.shape[1]), list("abcde")))
+
+
+def test_a_saved_or_pickled_model_gives_the_same_answers(model, path, X):
+    expected = answers(model, X)
+    for copy in (pj.JointModel.load(str(path)), pickle.loads(pickle.dumps(model))):
+        assert copy.labels == model.labels
+        for name, found in answers(copy, X).items():
+            assert_array_equal(found, expected[name])
+    with np.load(path, allow_pickle=False) as file:
+        assert {array.dtype.kind for array in file.values()} <= set("bifU")
+
+
+def test_a_failed_write_leaves_the_old_file_whole(model, path, monkeypatch):
+    def fail(file, **arrays):
+        file.write(b"half")
+        raise OSError("No space left on device")
+
+    before = path.read_bytes()
+    monkeypatch.setattr(np, "savez_compressed", fail)
+    with pytest.raises(OSError, match="space"):
+        model.save(path)
+    assert path.read_bytes() == before
+    assert list(path.parent.iterdir()) == [path]
+    with pytest.raises(FileNotFoundError, match="Create it"):
+        model.save(path.parent / "absent" / "model.npz")
+
+
+def test_a_label_that_needs_a_pickle_is_refused(X, tmp_path):
+    G = nx.path_graph([datetime.date(2025, 1, day) for day in range(1, 6)])
+    with pytest.raises(TypeError, match="text"):
+        pj.JointModel.from_data(G, X[:, :9]).save(tmp_path / "model.npz")
+    assert not list(tmp_path.iterdir())
+    pj.JointModel.from_data(nx.relabel_nodes(G, str), X[:, :9]).save(tmp_path / "model.npz")
+    assert pj.JointModel.load(tmp_path / "model.npz").labels[0] == "2025-01-01"
+
+
+def test_a_truncated_or_damaged_file_is_refused_or_unharmed(model, path, X, rng):
+    whole, expected = path.read_bytes(), model.__getstate__()
+    for share in (0.001, 0.5, 0.999):
+        path.write_bytes(whole[: int(share * len(whole))])
+        with pytest.raises(ValueError, match="truncated"):
+            pj.JointModel.load(path)
+    refused = 0
+    for place in rng.integers(len(whole), size=60):
+        path.write_bytes(whole[:place] + bytes([whole[place] ^ 0x55]) + whole[place + 1 :])
+        try:
+            found = pj.JointModel.load(path).__getstate__()
+        except (ValueError, MemoryError):
+            refused += 1
+        else:
+            np.testing.assert_equal(found, expected)
+    assert refused > 30
+
+
+def test_foreign_files_are_refused(path):
+    for write in (
+        lambda: path.write_bytes(b""),
+        lambda: path.write_text("time,a,b\n"),
+        lambda: path.write_bytes(pickle.dumps({})),
+        lambda: np.savez(path, format=1, x=np.ones(3)),
+    ):
+        write()
+        with pytest.raises(ValueError, match=r"no \.npz file|not written by JointModel\.save"):
+            pj.JointModel.load(path)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"format": np.array(2)}, "newer.*Upgrade"),
+        ({"labels": np.array([{}], object)}, "pickle"),
+        ({"labels": np.array('["a"]')}, "labels"),
+        ({"laplacian/indices": np.full(13, 99)}, "ind"),
+        ({"variable0/member0/taps": None}, "taps is missing"),
+        ({"variable0/member0/scale": np.zeros(5)}, "scale has impossible values"),
+        ({"variable0/member0/level": np.zeros(4)}, "level has shape"),
+        ({"n_variables": np.array(10**12)}, "n_variables"),
+    ],
+)
+def test_arrays_that_cannot_be_a_model_are_refused(path, changes, message):
+    with pytest.raises(ValueError, match=message):
+        pj.JointModel.load(rewritten(path, **changes))
+
+
+def test_an_array_beyond_memory_is_refused_unread(path):
+    header = io.BytesIO()
+    declared = {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6)}
+    np.lib.format.write_array_header_1_0(header, declared)
+    with zipfile.ZipFile(rewritten(path, nodes=None), "a") as archive:
+        archive.writestr("nodes.npy", header.getvalue())
+    with pytest.raises(ValueError, match="declares 8,000,000,000,000 bytes"):
+        pj.JointModel.load(path)
