@@ -12,12 +12,18 @@ DEMO = "import runpy; runpy.run_module('pygsp_joint', run_name='__main__')"
 
 
 def check_tables(printed):
-    errors = [float(number) for number in re.findall(r"^  \w.* (\d\.\d\d)$", printed, re.MULTILINE)]
-    *disjoint, joint, polynomial = errors[:6]
+    rows = [
+        re.findall(r" (\d+\.\d\d)\b", line) for line in printed.splitlines() if line[:2] == "  "
+    ]
+    *disjoint, joint, polynomial = (float(row[0]) for row in rows if len(row) == 1)
+    assert len(disjoint) == 4
     assert disjoint == sorted(disjoint, reverse=True)
     assert max(joint, polynomial) < min(disjoint)
-    assert len(errors) == 10
-    assert errors[9] < min(errors[6:9])
+    filling = np.array([row for row in rows if len(row) == 2], float)
+    assert filling.shape == (4, 2)
+    assert (filling[-1] < filling[:-1]).all()
+    for held in re.search(r"band holds (\d+)% and (\d+)%", printed).groups():
+        assert 86 <= int(held) <= 94
     assert "simulated" in printed
 
 

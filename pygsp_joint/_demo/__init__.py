@@ -28,17 +28,22 @@ def main() -> None:
         "simulation's own time spectrum. Each disjoint filter is the best for these spectra."
     )
     experiment = interference.run(weather, engine)
-    _table(experiment.errors)
+    _table(["RMS error (°C)"], {name: [error] for name, error in experiment.errors.items()})
     if engine == "numba":
         _say("Engine: numba (compiled).")
     else:
         _say('Engine: scipy. For the compiled one: pip install ".[fast]"')
 
     _say(
-        f"2. Filling. {filling.HIDDEN:.0%} of the real readings are hidden at random, and each "
-        "method fills them from the rest. Nothing is simulated, and no spectrum is given."
+        f"2. Filling. Real readings are hidden, {filling.HIDDEN:.0%} at random or in outages of 12 "
+        "to 47 days, and each method fills them from the rest. Nothing is simulated, and no "
+        "spectrum is given. Errors are RMS, in °C."
     )
-    _table(filling.run(weather))
+    trials = {name: filling.run(weather, hidden) for name, hidden in filling.masks(weather).items()}
+    errors = [trial.errors for trial in trials.values()]
+    _table(list(trials), {name: [column[name] for column in errors] for name in errors[0]})
+    held = " and ".join(f"{trial.held:.0%}" for trial in trials.values())
+    _say(f"The model's {filling.LEVEL:.0%} band holds {held} of the hidden readings.")
 
     try:
         draw(experiment, weather, path)
@@ -54,8 +59,8 @@ def _say(text: str) -> None:
     print(textwrap.fill(text, 88), end="\n\n", flush=True)
 
 
-def _table(errors: dict[str, float]) -> None:
-    print(f"  {'':<36}RMS error (°C)")
-    for name, error in errors.items():
-        print(f"  {name:<36}{error:>8.2f}")
+def _table(titles: list[str], rows: dict[str, list[float]]) -> None:
+    print(f"  {'':<30}" + "".join(f"{title:>16}" for title in titles))
+    for name, errors in rows.items():
+        print(f"  {name:<30}" + "".join(f"{error:>16.2f}" for error in errors))
     print(flush=True)
