@@ -23,9 +23,10 @@ benchmark: .venv/with-fast .venv/with-plot .venv/with-dask
 
 benchmark-cluster: .venv/with-fast .venv/with-dask
 	$(BIN)/python docs/benchmarks/cluster.py
+	$(BIN)/python docs/benchmarks/cluster_filling.py
 
-benchmark-recovery: .venv/with-fast
-	$(BIN)/python docs/benchmarks/recovery.py
+benchmark-recovery: .venv/with-benchmark
+	$(BIN)/python docs/benchmarks/recovery.py $(if $(AQI),--aqi "$(AQI)") $(if $(LOS),--los "$(LOS)") $(SECTIONS)
 
 packaging: $(BIN)/python
 	bash .ci/packaging
