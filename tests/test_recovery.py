@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pygsp
 import pytest
@@ -8,6 +10,7 @@ from scipy import linalg, signal
 import pygsp_joint as pj
 from pygsp_joint.recovery import bands, records
 
+stationary_fill = partial(pj.inpaint, method="wiener")
 METHODS = ["wiener", "tikhonov", "sobolev"]
 SPECTRA = {
     "white": lambda lt, lg: 4 + 0 * lg + 0 * lt.real,
@@ -92,18 +95,18 @@ def test_a_steep_spectrum_is_learned_through_holes(route, rng):
     W = neighbours(600).toarray()
     J, X = pj.TemporalGraph(W, 48), sample(W, psd, 48, 1, rng)[..., 0]
     given = np.where(rng.random(X.shape) < 0.5, np.nan, X)
-    assert rms(pj.inpaint(J, given) - X) < rms(pj.inpaint(J, given, method="sobolev") - X)
+    assert rms(stationary_fill(J, given) - X) < rms(pj.inpaint(J, given, method="sobolev") - X)
     grid = J.lambda_t, J.lambda_g[:, None]
     assert rms(np.log(pj.estimate_psd(J, given).evaluate(*grid)[0] / psd(*grid))) < 0.5
 
 
 @pytest.mark.parametrize("kept", [0.1, 0.3, 0.5])
-def test_the_default_beats_sobolev_at_its_best(weather, kept, rng):
+def test_the_wiener_estimate_beats_sobolev_at_its_best(weather, kept, rng):
     hidden = rng.random(weather.readings.shape) > kept
     given = np.where(hidden, np.nan, weather.readings)
 
     def error(**options):
-        return rms((pj.inpaint(weather.graph, given, **options) - weather.readings)[hidden])
+        return rms((stationary_fill(weather.graph, given, **options) - weather.readings)[hidden])
 
     grid = [(gamma, epsilon) for gamma in (0.01, 0.1, 0.4) for epsilon in (0.003, 0.03, 0.2)]
     best = min(error(method="sobolev", weights=pair) for pair in grid)
@@ -217,6 +220,6 @@ def test_a_large_graph_needs_no_eigenvectors(monkeypatch, rng):
     monkeypatch.setattr(linalg, "eigh", None)
     X = pj.stationary_signal(J, SPECTRA["smooth"], seed=0)
     hidden = rng.random(X.shape) < 0.5
-    assert rms((pj.inpaint(J, np.where(hidden, np.nan, X)) - X)[hidden]) < 0.7 * X.std()
+    assert rms((stationary_fill(J, np.where(hidden, np.nan, X)) - X)[hidden]) < 0.7 * X.std()
     assert rms(pj.denoise(J, X + rng.normal(0, X.std(), X.shape)) - X) < 0.6 * X.std()
     assert pj.estimate_psd(J, X).evaluate(1 + 1j, 5)[0] == pytest.approx(1 / 9.2**2, rel=0.15)

@@ -7,9 +7,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from pygsp_joint._checks import positive_number
 from pygsp_joint._types import GraphLike, LabelledT, SignalLike
-from pygsp_joint.recovery.bands import bands_of
+from pygsp_joint.graph.representation import Representation
+from pygsp_joint.recovery.bands import Bands, bands_of
 from pygsp_joint.recovery.learning import learn
+from pygsp_joint.recovery.levels import relevelled
+from pygsp_joint.recovery.noise import noise_in, noise_variances
 from pygsp_joint.recovery.records import Records
+from pygsp_joint.recovery.sizes import is_constant, levels_of
+from pygsp_joint.recovery.units import FEWEST_READINGS, groups, units_of
 
 
 @overload
@@ -29,10 +34,12 @@ def denoise(
     ----------
     J : TemporalGraph, or any graph that it takes
     X : array, DataFrame or DataArray
-        Further axes are records that share a spectrum. Missing values come back filled.
+        Sensors may differ in level and size, and the records along further axes in their units.
+        Missing values come back filled.
     noise : float, optional
-        The noise's standard deviation. By default it is read off the spectrum's floor, so
-        whatever in the signal is itself white counts as noise.
+        The noise's standard deviation, in the units of ``X`` and the same for all of it. By
+        default each sensor's is read off the spectrum's floor, so whatever in the signal is
+        itself white counts as noise.
     progress : bool
         Whether to show a progress bar while learning from records with holes.
 
@@ -47,14 +54,34 @@ def denoise(
     if noise is not None:
         noise = positive_number("noise", noise, or_zero=True)
     records = Records(J, X)
-    values = records.values
+    cleaned = records.values.copy()
     if records.scale:
-        model = learn(
-            values, records.known, bands_of(records.now.representation.laplacian), progress
-        )
-        if noise is None:
-            level = model.noise_level()
-        else:
-            level = (noise / records.scale) ** 2 / (2 if records.is_complex else 1)
-        values = model.bands.operator(np.maximum(1 - level / model.power, 0))(model.filled)
-    return records.signal.like(records.restore(values))
+        laplacian = records.now.representation.laplacian
+        bands = bands_of(laplacian)
+        if noise is not None:  # The two parts of a complex signal have half its variance each.
+            noise /= records.scale * (np.sqrt(2) if records.is_complex else 1)
+        for group in groups(records.values, records.known):
+            values, known = records.values[:, group], records.known[:, group]
+            cleaned[:, group] = _denoised(laplacian, bands, values, known, noise, progress)
+    return records.signal.like(records.restore(cleaned))
+
+
+def _denoised(
+    laplacian: Representation,
+    bands: Bands,
+    values: NDArray,
+    known: NDArray,
+    noise: float | None,
+    progress: bool,
+) -> NDArray:
+    """Denoise records that share a spectrum."""
+    units = units_of(laplacian, bands, values, known)
+    model = learn(units.remove(values, known), known, bands, progress)
+    if noise is None:
+        variances = noise_variances(model, known, units.sizes)
+    else:
+        variances = (noise / units.sizes) ** 2
+    cleaned = units.restore(model.filled - noise_in(model, variances))
+    is_stuck = is_constant(values, known) & (known.sum(axis=2, keepdims=True) >= FEWEST_READINGS)
+    cleaned = np.where(is_stuck, levels_of(values, known), cleaned)  # It shows no noise to remove.
+    return relevelled(laplacian, cleaned, known)

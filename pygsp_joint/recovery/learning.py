@@ -55,7 +55,7 @@ class Model(NamedTuple):
     energy: NDArray
     counts: NDArray
 
-    def noise_level(self) -> float:
+    def noise_floor(self) -> float:
         """Return the mean power in the rectangle of frequencies that is most surely weak.
 
         A small rectangle looks weak by chance, and a large one takes in the signal. The least

@@ -5,8 +5,10 @@ from numpy.typing import NDArray
 from pygsp_joint.graph.representation import Representation
 from pygsp_joint.recovery.bands import bands_of
 from pygsp_joint.recovery.learning import learn
+from pygsp_joint.recovery.levels import relevelled
 
 
 def fill(laplacian: Representation, values: NDArray, known: NDArray, progress: bool) -> NDArray:
     """Fill records of mean 0 and variance 1."""
-    return learn(values, known, bands_of(laplacian), progress).filled
+    model = learn(values, known, bands_of(laplacian), progress)
+    return relevelled(laplacian, model.filled, known)
