@@ -210,6 +210,15 @@ def test_calibration_finds_the_quantiles_of_heavy_tailed_errors(rng):
         assert_allclose(spread * calibration.quantile(quantiles, level), expected, rtol=0.05)
 
 
+def test_a_band_is_wider_if_the_errors_have_seasons(rng):
+    errors = rng.standard_normal((4, 5000, 1)) * np.repeat([0.7, 0.7, 1, 1.3, 1.3], 1000)[:, None]
+    seasonal, mixed = (
+        calibration.quantile(calibration.calibrate(e, everywhere(e))[1], 0.9)
+        for e in (errors, rng.permutation(errors, axis=1))
+    )
+    assert 1.2 < seasonal / mixed < 1.35
+
+
 def test_independent_sensors_get_nearly_the_best_forecast_and_its_band():
     X = process([0.8], (6, 1500))
     forecaster, origins = learned(X[:, :1200]), range(1200, 1500, 5)

@@ -14,6 +14,8 @@ UNREST_STEPS, UNREST_SHARE = 32, 0.75
 PRIOR_ERRORS = 10
 # The errors from fewer origins than this may be small only because they were fitted.
 FEWEST_ORIGINS = 3
+# More stretches show shorter seasons, and more of what is only chance.
+STRETCHES = 5
 
 
 def changes(z: NDArray, known: NDArray) -> tuple[NDArray, NDArray]:
@@ -50,7 +52,8 @@ def calibrate(errors: NDArray, known: NDArray) -> tuple[NDArray, NDArray]:
     variance = (squares + PRIOR_ERRORS * pooled) / (counts + PRIOR_ERRORS)
     spread = np.sqrt(np.maximum.accumulate(variance, axis=1))
 
-    sizes = (np.abs(errors) / np.maximum(spread[:, None], 1e-300))[known]
+    relative = np.abs(errors) / np.maximum(spread[:, None], 1e-300)
+    sizes = relative[known]
     levels = special.erf(NORMAL_QUANTILES / np.sqrt(2))
     # A level is measured only if some errors lie beyond it. The others are extrapolated.
     measured = (1 - levels) * len(sizes) >= PRIOR_ERRORS
@@ -64,7 +67,18 @@ def calibrate(errors: NDArray, known: NDArray) -> tuple[NDArray, NDArray]:
     # Few origins leave the spread itself uncertain, as in Student's t.
     student = special.stdtrit(max(n_origins, 1), (1 + levels[1:]) / 2)
     quantiles[1:] *= student / NORMAL_QUANTILES[1:]
-    return spread, quantiles
+    return spread, quantiles * (1 + variation(relative, known))
+
+
+def variation(relative: NDArray, known: NDArray) -> float:
+    """Return the standard deviation of the errors' RMS between stretches of time.
+
+    The band is widened by it, since the next season may be a harder one than the average.
+    """
+    stretch = np.arange(known.shape[1]) * STRETCHES // known.shape[1]
+    squares, counts = (np.bincount(stretch, x.sum(axis=(0, 2))) for x in (relative**2, known))
+    sizes = np.sqrt(squares[counts > 0] / counts[counts > 0])
+    return float(sizes.std(ddof=1)) if len(sizes) > 1 else 0.0
 
 
 def quantile(quantiles: NDArray, level: float) -> float:
