@@ -11,7 +11,7 @@ from pygsp_joint.networks import graph_from_distances, graph_from_locations, gra
 from pygsp_joint.processes import stationary_signal
 from pygsp_joint.recovery import denoise, estimate_psd
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "JointFilter",
