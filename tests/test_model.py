@@ -113,9 +113,14 @@ def test_spikes_spoil_little(clean_error, rng):
     assert error(pj.inpaint(G, GIVEN + spikes)) < 1.05 * clean_error
 
 
-def test_sensors_may_differ_in_size_and_level(clean_error, rng):
-    sizes, levels = np.exp(rng.normal(0, 2, (N, 1))), rng.normal(0, 1e3, (N, 1))
-    assert error((pj.inpaint(G, GIVEN * sizes + levels) - levels) / sizes) < 1.03 * clean_error
+def test_sensors_may_differ_in_size_and_level(rng):
+    def filled(**options):
+        sizes, levels = np.exp(rng.normal(0, 2, (N, 1))), rng.normal(0, 1e3, (N, 1))
+        return (pj.inpaint(G, GIVEN * sizes + levels, **options) - levels) / sizes
+
+    one = filled()
+    assert_allclose(filled(), one, atol=1e-3)
+    assert error(one) < 0.5 * error(filled(method="wiener"))
 
 
 def test_variables_in_other_units_are_learned_apart(clean_error, rng):

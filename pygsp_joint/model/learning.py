@@ -16,8 +16,8 @@ from pygsp_joint.model.neighbours import Regression, nearest_vertices
 from pygsp_joint.model.spikes import screened
 from pygsp_joint.model.units import Units, spread_grows
 from pygsp_joint.model.whitening import Whitening
-from pygsp_joint.recovery.bands import Bands, cosine
-from pygsp_joint.recovery.learning import learn_power, smoothed
+from pygsp_joint.recovery.bands import Bands
+from pygsp_joint.recovery.learning import learn_power
 from pygsp_joint.recovery.records import SEED, tracked
 
 # A round draws the holes and refits the neighbours. Rounds go on while they gain enough.
@@ -48,11 +48,11 @@ def learn(
     law, units = stationary.law(known.shape[2]), stationary.units
     drawn = law.filled(units.standard(cleaned), ~known, ROUGH, rng.standard_normal(known.shape))
     nearest = nearest_vertices(weights, law.whiten(drawn))
-    is_huge = known.size > _HUGE
+    complete, is_huge = units.natural(drawn), known.size > _HUGE
 
     def in_units(**choices: bool) -> Member:
         other = Units.learn(cleaned, known, weights, **choices)
-        return Member(other, _whitening(bands, other.standard(units.natural(drawn))))
+        return Member(other, Whitening.of(bands, other.standard(complete)))
 
     starts = [stationary, in_units()] if rooted and not is_huge else [stationary]
     pupils = [_Pupil(member, nearest, cleaned, training, rng) for member in starts]
@@ -69,9 +69,7 @@ def learn(
     fills = [posterior.natural[hidden]]
     for member in tracked(members[1:], progress, "Testing on held-out readings"):
         fills.append(member.posterior(posterior.natural, training, weights).natural[hidden])
-    # Large sensors matter more to a user's error, but must not silence the others.
     sizes = np.broadcast_to(Units.learn(cleaned, known, weights).scale, known.shape)[hidden]
-    sizes = np.sqrt(sizes) * np.sqrt(sizes.max())
     classes = depth_classes(training)[hidden]
     shares = blend_shares((np.array(fills) - readings[hidden]) / sizes, classes)
 
@@ -104,17 +102,13 @@ def _stationary(
     # Spikes would pass for noise in the spectrum, so a crude one screens them first.
     units = Units.learn(readings, known, weights, rooted=rooted)
     start = interpolated(units.standard(readings), known)
-    cleaned = cleaned_by(Member(units, _whitening(bands, start)), start)
+    cleaned = cleaned_by(Member(units, Whitening.of(bands, start)), start)
 
     units = Units.learn(cleaned, known, weights, rooted=rooted)
     values = units.standard(cleaned) * known
     power, start = learn_power(values, known, bands, progress, effort=_SPECTRUM_EFFORT)
     member = Member(units, Whitening(bands, power))
     return member, cleaned_by(member, start)
-
-
-def _whitening(bands: Bands, complete: NDArray) -> Whitening:
-    return Whitening(bands, smoothed(bands, cosine(complete))[0])
 
 
 class _Pupil:

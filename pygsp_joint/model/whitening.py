@@ -1,13 +1,15 @@
 """The joint filter that makes a stationary signal white, for records of any length."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
 from pygsp_joint.model.gaps import gap_lengths
-from pygsp_joint.recovery.bands import Bands, Operator, hats
+from pygsp_joint.recovery.bands import Bands, Operator, cosine, hats
+from pygsp_joint.recovery.learning import smoothed
 
 _SLOW = 1 / 16  # The share of time frequencies that stands for the inside of a long gap.
 _LEAST_FIRMNESS = 0.2  # Neighbours hold a reading too, which a chain in time leaves out.
@@ -19,6 +21,11 @@ class Whitening:
 
     bands: Bands
     power: NDArray
+
+    @classmethod
+    def of(cls, bands: Bands, complete: NDArray) -> Self:
+        """Estimate the spectrum of records without holes."""
+        return cls(bands, smoothed(bands, cosine(complete))[0])
 
     def power_for(self, n_times: int) -> NDArray:
         """Return the spectrum at the cosine frequencies of a record of this length."""
