@@ -192,3 +192,17 @@ def test_real_extremes_are_no_markers(rng):
     frost = rng.normal(10, 3, (8, 1, 500)).round()
     for readings in (rain, pressure, machine, frost, rng.poisson(0.2, (8, 1, 500)) * 1.0):
         assert not find_markers(readings).any()
+
+
+def test_a_reading_within_the_learned_range_is_no_marker_in_a_calm_stretch(rng):
+    calm = rng.normal(65, 0.1, (1, 1, 20))
+    calm[..., 5], calm[..., 9] = 50, 5_000
+    assert_array_equal(calm[find_markers(calm)], [50, 5_000])
+    assert_array_equal(calm[find_markers(calm, np.array([[10], [70]]))], [5_000])
+
+
+def test_a_hopeless_member_does_not_move_the_shares_of_the_others(rng):
+    errors, classes = rng.normal(size=(3, 3_000)) * [[1], [1.5], [300]], rng.integers(3, size=3_000)
+    shares = blending.blend_shares(errors, classes)
+    assert_array_equal(shares[:, :2], blending.blend_shares(errors[:2], classes))
+    assert_allclose(shares, [[2.25 / 3.25, 1 / 3.25, 0]] * 3, atol=0.05)

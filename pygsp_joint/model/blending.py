@@ -10,6 +10,7 @@ _POOLED_READINGS = 500  # What all depths together are worth, beside the reading
 _EVEN_READINGS = 2  # The pull towards equal shares. It decides when few readings were held out.
 _LARGE_ERROR = 4.0  # In standard deviations. Larger errors count less than their square.
 _LEAST_SHARE = 0.03  # A smaller share is not worth its solve.
+_HOPELESS = 2.0  # A member with so many times the best one's error would only blur the choice.
 
 
 def blend_shares(errors: NDArray, classes: NDArray) -> NDArray:
@@ -17,6 +18,14 @@ def blend_shares(errors: NDArray, classes: NDArray) -> NDArray:
 
     ``errors`` is members by readings. The shares are not negative, and sum to 1.
     """
+    usual = abs(errors).mean(axis=1)
+    useful = usual <= _HOPELESS * usual.min()
+    shares = np.zeros((len(DEPTHS) + 1, len(errors)))
+    shares[:, useful] = _shares(errors[useful], classes)
+    return shares
+
+
+def _shares(errors: NDArray, classes: NDArray) -> NDArray:
     sizes = np.sqrt((errors**2).mean(axis=0))
     typical = np.sqrt((sizes**2).mean()) or 1.0
     errors = errors / typical / (1 + (sizes / typical / _LARGE_ERROR) ** 2) ** 0.25
@@ -25,7 +34,7 @@ def blend_shares(errors: NDArray, classes: NDArray) -> NDArray:
     for depth in range(len(DEPTHS) + 1):
         own = errors[:, classes == depth]
         moments = own @ own.T + _POOLED_READINGS * pooled
-        moments /= np.trace(moments) / len(errors) or 1.0
+        moments /= np.diag(moments).min() or 1.0
         shares.append(
             _least_variance(moments + _EVEN_READINGS / len(classes) * np.eye(len(errors)))
         )

@@ -26,7 +26,8 @@ def find_markers(readings: NDArray, extent: NDArray | None = None) -> NDArray:
     # Only a row with one gap of an eighth of its range can hold any other.
     for row in np.flatnonzero(8 * widest > np.fmax.reduce(ordered, axis=1) - ordered[:, 0]):
         for value in _detached(ordered[row][~np.isnan(ordered[row])]):
-            found[row] |= rows[row] == value
+            if extent is None or not _is_near(value, *extent[:, row]):
+                found[row] |= rows[row] == value
     return found.reshape(readings.shape)
 
 
@@ -34,6 +35,12 @@ def extent_of(readings: NDArray) -> NDArray:
     """Return each sensor's least and largest reading, or NaN, with shape ``(2, N)``."""
     rows = readings.reshape(len(readings), -1)
     return np.array([np.fmin.reduce(rows, axis=1), np.fmax.reduce(rows, axis=1)])
+
+
+def _is_near(value: float, low: float, high: float) -> bool:
+    """A few calm steps make an ordinary reading look far off. The learned range knows better."""
+    margin = _REPEATED_GAP * (high - low)
+    return low - margin <= value <= high + margin
 
 
 def _usual_markers(rows: NDArray, extent: NDArray | None) -> NDArray:
