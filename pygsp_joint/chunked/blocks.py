@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pygsp_joint.engines.recurrence import has_numba, is_large
 from pygsp_joint.engines.tiled import TiledMatrix
-from pygsp_joint.signals import require_finite
+from pygsp_joint.signals.arrays import recut, require_finite
 
 
 def settled(engine: str, tiled: TiledMatrix, n_steps: int, values: Any) -> str:
@@ -48,8 +48,3 @@ def finished(output: Any, values: Any) -> Any:
     """Drop the axis of a single filter, and cut the result as the input was cut."""
     output = output[..., 0] if output.shape[-1] == 1 else output
     return recut(output, dict(enumerate(values.chunks[: output.ndim])))
-
-
-def recut(values: Any, chunks: dict[int, Any]) -> Any:
-    """Rechunk without Dask's merged blocks of 128 MiB, which would end a small worker."""
-    return values.rechunk(chunks, block_size_limit=math.prod(values.chunksize) * values.itemsize)

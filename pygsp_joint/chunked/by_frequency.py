@@ -10,7 +10,7 @@ import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
-from pygsp_joint.chunked.blocks import checked, empty, finished, recut, settled, usable
+from pygsp_joint.chunked.blocks import checked, empty, finished, settled, usable
 from pygsp_joint.chunked.shipping import entries, shipped
 from pygsp_joint.engines.diagonal import Diagonal
 from pygsp_joint.engines.pipeline import Series
@@ -18,6 +18,7 @@ from pygsp_joint.engines.recurrence import apply_series
 from pygsp_joint.engines.team import Team
 from pygsp_joint.engines.tiled import TiledMatrix
 from pygsp_joint.engines.transform import Transform
+from pygsp_joint.signals.arrays import recut
 
 _CHUNK_BYTES = (2**22, 2**25)
 
@@ -27,7 +28,7 @@ def apply(
 ) -> Any:
     """Filter a Dask array ``(N, T, ...)``, whose last axis is the bank's if ``summed``."""
     signal = checked(values)
-    signal = signal.rechunk({signal.ndim - 1: -1}) if summed else signal[..., None]
+    signal = recut(signal, {signal.ndim - 1: -1}) if summed else signal[..., None]
     is_complex = values.dtype.kind == "c"
     n_slots = len(plan.gains if isinstance(plan, Diagonal) else plan.coefficients)
     batch = (*signal.chunks[2:-1], (1 if summed else n_slots,))
@@ -35,7 +36,7 @@ def apply(
 
     if isinstance(plan, Diagonal):
         dtype = values.dtype if plan.keeps_real else np.result_type(real, 1j)
-        records = signal.rechunk({0: "auto" if plan.ignores_graph else -1, 1: -1})
+        records = recut(signal, {0: "auto" if plan.ignores_graph else -1, 1: -1})
         output = records.map_blocks(
             _exactly,
             shipped(plan, "basis"),

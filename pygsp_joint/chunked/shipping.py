@@ -6,11 +6,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import dask
-from dask.base import get_scheduler
 from dask.delayed import Delayed
 from dask.utils import parse_bytes
 
-from pygsp_joint._extras import is_instance
+from pygsp_joint.signals.arrays import current_client
 
 _SHARE_OF_LIMIT = 1 / 4  # A route has up to three kinds of cargo, and its tasks.
 
@@ -21,8 +20,8 @@ def entries(cargo: Mapping[Any, object]) -> dict[Any, Any]:
     Small values are in the graph itself. Large ones go to the current client's cluster now, and
     so once for all computations. They go as tasks, because scattered data dies with its worker.
     """
-    client: Any = getattr(get_scheduler(), "__self__", None)
-    if not is_instance(client, "distributed", "Client"):
+    client = current_client()
+    if client is None:
         return dict(cargo)
     limit = parse_bytes(dask.config.get("distributed.admin.large-graph-warning-threshold"))
     size = max(int(_SHARE_OF_LIMIT * limit), 2**16)

@@ -12,6 +12,7 @@ from pygsp_joint import signals
 from pygsp_joint._extras import require
 from pygsp_joint.model.records import as_records
 from pygsp_joint.recovery.records import tracked
+from pygsp_joint.signals.arrays import cut_as, recut
 
 _WHOLE = 800_000  # Records of up to this many values are taken whole, if they are in memory.
 _STRETCH = 500_000  # Values in a stretch. Work on one takes some 30 times their memory.
@@ -61,11 +62,12 @@ def in_stretches(
     shared, results = shipped(job, "model"), []  # The model travels once, not in every task.
     for read, keep in parts:
         shape = (len(values), keep.stop - keep.start, *values.shape[2:])
-        given = values[:, read].rechunk(-1).to_delayed(optimize_graph=False).item()
+        whole = recut(values[:, read], dict.fromkeys(range(values.ndim), -1))
+        given = whole.to_delayed(optimize_graph=False).item()
         results.append(
             da.from_delayed(dask.delayed(_run)(shared, given, keep), shape, values.dtype)
         )
-    return da.concatenate(results, axis=1).rechunk(values.chunks)
+    return cut_as(da.concatenate(results, axis=1), values.chunks)
 
 
 def _run(job: Callable[[NDArray], NDArray], values: NDArray, keep: slice) -> NDArray:

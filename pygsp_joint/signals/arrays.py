@@ -89,8 +89,21 @@ def cut_as(values: Any, chunks: tuple | None) -> Any:
         axis: sizes if sum(sizes) == length else max(sizes)
         for axis, (sizes, length) in enumerate(zip(chunks, values.shape, strict=False))
     }
-    # Dask would merge blocks up to 128 MiB on the way, which can end a small worker.
-    return values.rechunk(wanted, block_size_limit=math.prod(values.chunksize) * values.itemsize)
+    return recut(values, wanted)
+
+
+def recut(values: Any, chunks: dict[int, Any]) -> Any:
+    """Rechunk without Dask's merged blocks of 128 MiB, which would end a small worker."""
+    limit = math.prod(values.chunksize) * values.itemsize
+    # Dask would shuffle through any live client, even when told to compute on threads.
+    method = None if current_client() else "tasks"
+    return values.rechunk(chunks, block_size_limit=limit, method=method)
+
+
+def current_client() -> Any:
+    """Return the client that Dask would compute on, or None."""
+    owner = getattr(require("dask.base", "A lazy signal").get_scheduler(), "__self__", None)
+    return owner if is_instance(owner, "distributed", "Client") else None
 
 
 def require_finite(
