@@ -6,8 +6,9 @@ BIN := .venv/bin
 demo: .venv/with-fast .venv/with-plot
 	$(BIN)/python -m pygsp_joint
 
+# One process for each core is faster than BLAS's threads on the tests' small matrices.
 test: .venv/with-test
-	$(BIN)/python -m pytest -q
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/with-test
 	$(BIN)/ruff check .

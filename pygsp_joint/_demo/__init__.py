@@ -60,7 +60,7 @@ def _say(text: str) -> None:
 
 
 def _table(titles: list[str], rows: dict[str, list[float]]) -> None:
-    print(f"  {'':<30}" + "".join(f"{title:>16}" for title in titles))
+    print(f"  {'':<36}" + "".join(f"{title:>16}" for title in titles))
     for name, errors in rows.items():
-        print(f"  {name:<30}" + "".join(f"{error:>16.2f}" for error in errors))
+        print(f"  {name:<36}" + "".join(f"{error:>16.2f}" for error in errors))
     print(flush=True)

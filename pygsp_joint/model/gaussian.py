@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg
+from scipy.linalg import lapack
 from scipy.sparse.linalg import LinearOperator, cg
 
 from pygsp_joint._checks import warn
@@ -122,6 +122,8 @@ class Gaussian:
         diagonal = (level + 2 * link) * strength / self.variance
         scaling = np.broadcast_to(diagonal, holes.shape)[holes] ** -0.5
         follows = (np.diff(places, prepend=-2) == 1) & (places % self.n_times > 0)
-        chain = np.stack([-link / (level + 2 * link) * follows, np.full(len(places), 1 + 1e-9)])
-        factor = (linalg.cholesky_banded(chain, check_finite=False), False)
-        return scaling, lambda x: linalg.cho_solve_banded(factor, x, check_finite=False)
+        if not follows.any():
+            return scaling, lambda x: x
+        springs = -link / (level + 2 * link) * follows[1:]
+        *factors, _ = lapack.dpttrf(np.full(len(places), 1 + 1e-9), springs)
+        return scaling, lambda x: lapack.dpttrs(*factors, x)[0]
