@@ -100,6 +100,19 @@ def test_a_steep_spectrum_is_learned_through_holes(route, rng):
     assert rms(np.log(pj.estimate_psd(J, given).evaluate(*grid)[0] / psd(*grid))) < 0.5
 
 
+@pytest.mark.parametrize("share", [0, 0.01])
+def test_a_gap_at_the_end_of_steep_trends_leaves_the_spectrum_alone(share):
+    W, rng = neighbours(40).toarray(), np.random.default_rng(0)
+    X = sample(W, SPECTRA["smooth"], 108, 1, rng)[..., 0]
+    X += rng.normal(0, 10, (40, 1)) * np.linspace(-1, 1, 108)
+    given = np.where(rng.random(X.shape) < share, np.nan, X)
+    given[:, -7:] = np.nan
+    J = pj.TemporalGraph(W, 108, boundary="reflect")
+    grid = J.lambda_t, J.lambda_g[:, None]
+    whole, holed = (pj.estimate_psd(J, x).evaluate(*grid) for x in (X, given))
+    assert rms(np.log(whole / holed)) < 0.5
+
+
 @pytest.mark.parametrize("kept", [0.1, 0.3, 0.5])
 def test_the_wiener_estimate_beats_sobolev_at_its_best(weather, kept, rng):
     hidden = rng.random(weather.readings.shape) > kept

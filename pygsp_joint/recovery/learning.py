@@ -35,6 +35,10 @@ _FLOOR_STEP = 10
 _FIRST_CONTRAST = 100  # The first guess falls by this much along each axis of the spectrum.
 _LEAST_COUNT = 1e-3  # Left in the cell of the mean, so that its ratio is defined.
 
+# A rough fill leaks energy into weak cells, which then count more squares than they have modes.
+# Beyond this many, a cell weighs ever less. Else the leak would lead the smoother, and grow.
+_MOST_PER_MODE = 2
+
 _RECTANGLE_EDGES = 17  # On each axis. More find a narrower floor, and more weak cells by chance.
 _CHANCE = 1e-9  # That a rectangle's bound fails. Small, since there are some 20,000.
 _LUCK = 2  # On a flat floor, the winning rectangle is this many standard errors of the whole low.
@@ -132,7 +136,7 @@ def _in_rounds(values: NDArray, known: NDArray, bands: Bands, progress: bool, ef
     n_steps = int(np.clip(effort // holes.size, *_STEPS_PER_ROUND))
 
     spectrum, power, floor = Spectrum(bands, n_times), _first_guess(bands, n_times), _HIGHEST_FLOOR
-    filled = np.zeros(holes.shape)
+    filled, most_counts = np.zeros(holes.shape), _MOST_PER_MODE * n_records * bands.counts[:, None]
     for rounds_left in tracked(range(_ROUNDS)[::-1], progress, "Learning the spectrum"):
         given = np.hstack([values, bands.draw(power, white)])
         given -= given.mean(axis=(0, 2), keepdims=True, where=~holes)
@@ -146,6 +150,8 @@ def _in_rounds(values: NDArray, known: NDArray, bands: Bands, progress: bool, ef
         energy = bands.energy(cosine(filled[real]))
         expected = bands.energy(cosine(filled[simulated])) / copies
         counts = expected / bands.realised(power)
+        excess = np.maximum(counts / most_counts, 1) ** 2
+        energy, counts = energy / excess, counts / excess
         power = spectrum.fit(energy, counts, _SWEEPS_PER_ROUND, floor)
     worth = copies / (1 + copies)  # The simulated counts add their own chance error.
     return Model(bands, filled[real], power, worth * energy, worth * counts)
