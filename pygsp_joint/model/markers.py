@@ -55,9 +55,10 @@ def _usual_markers(rows: NDArray, extent: NDArray | None) -> NDArray:
     if extent is not None:
         low, high = np.fmin(low, extent[0]), np.fmax(high, extent[1])
     # A sensor that shows no range of its own is judged by the network's.
-    least, largest = np.fmin.reduce(low), np.fmax.reduce(high)
+    least, largest = float(np.fmin.reduce(low)), float(np.fmax.reduce(high))
     has_range: NDArray = low < high
-    low, high = np.where(has_range, low, least), np.where(has_range, high, largest)
+    low = np.where(has_range, low, least)
+    high = np.where(has_range, high, largest)
     margin = _USUAL_GAP * (high - low)
     is_far = (rows < (low - margin)[:, None]) | (rows > (high + margin)[:, None])
     return usual & (is_far | ((rows < 0) & (least >= 0)))
