@@ -11,6 +11,7 @@ from functools import partial
 from itertools import product
 from pathlib import Path
 
+import forecasts
 import numpy as np
 import pandas as pd
 from scipy import signal
@@ -120,11 +121,14 @@ def aqi(folder):
     compare(G, given.to_numpy().T, truth.to_numpy().T, hidden, lambda errors: abs(errors).mean())
 
 
-def los_loop(folder):
-    print("Los-loop with outages, 207 x 2,016: RMS error in mph")
-    X = pd.read_csv(folder / "los_speed.csv").to_numpy().T
+def read_los_loop(folder):
     W = np.loadtxt(folder / "los_adj.csv", delimiter=",")
     np.fill_diagonal(W, 0)
+    return W, pd.read_csv(folder / "los_speed.csv").to_numpy().T
+
+
+def los_loop(W, X):
+    print("Los-loop with outages, 207 x 2,016: RMS error in mph")
     hidden = outages(X.shape, np.random.default_rng(0))
     compare(W, np.where(hidden, np.nan, X), X, hidden)
 
@@ -158,10 +162,13 @@ if __name__ == "__main__":
     parser.add_argument("sections", nargs="*")
     chosen = parser.parse_args()
     sections = {run.__name__: run for run in (weather, stationary, anomalies, long, wide)}
+    sections["forecasts"] = forecasts.bundled
     if chosen.aqi:
         sections["aqi"] = partial(aqi, chosen.aqi)
     if chosen.los:
-        sections["los"] = partial(los_loop, chosen.los)
+        roads = read_los_loop(chosen.los)
+        sections["los"] = partial(los_loop, *roads)
+        sections["los-forecasts"] = partial(forecasts.los_loop, *roads)
     if unknown := set(chosen.sections) - set(sections):
         parser.error(f"{', '.join(unknown)} is not among the sections {', '.join(sections)}")
     for name in chosen.sections or sections:
