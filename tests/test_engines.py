@@ -113,18 +113,22 @@ def test_ctrl_c_stops_the_kernel_before_its_work_is_done(ctrl_c, monkeypatch, rn
     J = pj.TemporalGraph(neighbours(5000), 128)
     f, X = pj.JointFilter(J, smooth), rng.standard_normal(J.shape)
     monkeypatch.setattr(compiled, "_ENTRIES_PER_CALL", 2**18)
-    calls, advance, interrupt = [], kernel.advance, [True]
+    calls, advance, pressed, over = [], kernel.advance, threading.Event(), threading.Event()
 
     def counted(*arguments):
         calls.append(advance(*arguments))
-        if threading.current_thread() is threading.main_thread() and interrupt:
-            interrupt.clear()
+        if threading.current_thread() is not threading.main_thread():
+            pressed.wait()  # On a busy machine, this thread could else do all the work first.
+            over.wait(0.05)
+        elif not pressed.is_set():
+            pressed.set()
             signals.raise_signal(signals.SIGINT)
 
     monkeypatch.setattr(kernel, "advance", counted)
     with pytest.raises(KeyboardInterrupt):
         f.filter(X, order=901, engine="numba", workers=2)
     interrupted = len(calls)
+    over.set()
     Y = f.filter(X, order=901, engine="numba", workers=2)
     assert interrupted < (len(calls) - interrupted) / 4
     assert_allclose(Y, f.filter(X, engine="scipy"), atol=1e-5)

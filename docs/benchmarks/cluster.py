@@ -1,6 +1,6 @@
 """``make benchmark-cluster``: Dask's overhead, and a signal far larger than the workers' memory.
 
-With the filling, it takes about twenty minutes, and needs 20 GB of free disk in the temporary folder.
+With the filling it takes about twenty minutes, and needs 20 GB in the temporary folder.
 """
 
 import os
