@@ -8,7 +8,7 @@ demo: .venv/with-fast .venv/with-plot
 
 # One process for each core is faster than BLAS's threads on the tests' small matrices.
 test: .venv/with-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/with-test
 	$(BIN)/ruff check .

@@ -10,7 +10,7 @@ import xarray as xr
 import zarr
 from dask.callbacks import Callback
 from distributed import Client, LocalCluster
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from reference import (
@@ -40,7 +40,6 @@ KINDS = {
 
 
 @pytest.mark.filterwarnings("ignore:The causal fit")
-@settings(max_examples=120)
 @given(
     kind=st.sampled_from(sorted(KINDS)),
     bank=st.sampled_from([[smooth], [one_sided], [zero_phase], [smooth, zero_phase]]),

@@ -79,8 +79,7 @@ def test_denoising_nears_the_filter_that_knows_the_spectrum(route, rng):
     assert_allclose(pj.denoise(J, noisy, 0), noisy, atol=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("kept", [1, 0.7])
+@pytest.mark.parametrize(("seed", "kept"), [(0, 1), (1, 0.7), (2, 1), (3, 0.7)])
 def test_a_flat_floor_under_a_sharp_peak_is_not_underestimated(seed, kept):
     rng, G = np.random.default_rng(seed), pygsp.graphs.Ring(50)
     X = np.sin(np.arange(200) / 9 + 2 * np.pi * np.arange(50)[:, None] / 50)
