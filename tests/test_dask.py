@@ -232,6 +232,7 @@ def test_neither_coefficients_nor_matrices_make_a_large_task_graph(client, optio
     assert_allclose(result, f.filter(np.ones(J.shape).cumsum(axis=0), **options), atol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:Running on a single-machine scheduler")
 def test_a_result_for_threads_does_without_the_client(client, large):
     f, X = large
     with dask.config.set(
@@ -241,6 +242,7 @@ def test_a_result_for_threads_does_without_the_client(client, large):
     assert_allclose(lazy.compute(scheduler="threads"), f.filter(X, order=3), atol=1e-10)
 
 
+@pytest.mark.filterwarnings("ignore:Running on a single-machine scheduler")
 def test_no_task_merges_chunks_into_a_large_block():
     f = pj.JointFilter(pj.TemporalGraph(neighbours(4000), 8192), smooth)
     X, sizes = da.ones(f.G.shape, chunks=(-1, 64)), []

@@ -38,7 +38,7 @@ def simulated(seed, n_times=T):
 
 def table(values):
     hours = pd.date_range("2025-03-01", periods=values.shape[1], freq="h")
-    return pd.DataFrame(values.T, hours, NAMES)
+    return pd.DataFrame(values.T, hours, NAMES, copy=True)
 
 
 TRUTH = simulated(0)
