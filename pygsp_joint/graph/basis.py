@@ -26,8 +26,7 @@ class Basis(NamedTuple):
 def symmetric_basis(matrix: sparse.csr_array) -> Basis:
     """Diagonalise a symmetric matrix by divide and conquer, LAPACK's fastest way."""
     dense = matrix.toarray().T  # The same matrix, in the order that LAPACK overwrites.
-    driver = "evd" if len(dense) > 1 else None  # In SciPy 1.13, it refuses a single vertex.
-    values, vectors = linalg.eigh(dense, overwrite_a=True, check_finite=False, driver=driver)
+    values, vectors = linalg.eigh(dense, overwrite_a=True, check_finite=False, driver="evd")
     return Basis(exact_zeros(values), vectors, vectors.T)
 
 
