@@ -118,7 +118,7 @@ def test_ctrl_c_stops_the_kernel_before_its_work_is_done(ctrl_c, monkeypatch, rn
     def counted(*arguments):
         calls.append(advance(*arguments))
         if threading.current_thread() is not threading.main_thread():
-            pressed.wait()  # On a busy machine, this thread could else do all the work first.
+            pressed.wait(60)  # On a busy machine, this thread could else do all the work first.
             over.wait(0.05)
         elif not pressed.is_set():
             pressed.set()
