@@ -1,6 +1,6 @@
 """Frequency analysis and filtering of signals that live on a graph and change in time."""
 
-from pygsp_joint import datasets, filters, plotting
+from pygsp_joint import _moved, datasets, filters, plotting
 from pygsp_joint.filters.joint import JointFilter
 from pygsp_joint.filters.polynomial import PolynomialFilter
 from pygsp_joint.filters.stream import Stream
@@ -9,9 +9,11 @@ from pygsp_joint.graph.ordering import vertex_order
 from pygsp_joint.model import JointModel, inpaint
 from pygsp_joint.networks import graph_from_distances, graph_from_locations, graph_from_readings
 from pygsp_joint.processes import stationary_signal
-from pygsp_joint.recovery import denoise, estimate_psd
+from pygsp_joint.spectrum import denoise, estimate_psd
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
+
+_moved.keep_old_paths()
 
 __all__ = [
     "JointFilter",

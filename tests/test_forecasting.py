@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, optimize, signal, sparse, stats
 
-from pygsp_joint.forecasting import (
+from pygsp_joint.model.forecasting import (
     Forecaster,
     autoregression,
     calibration,
@@ -13,9 +13,9 @@ from pygsp_joint.forecasting import (
     network,
     refinement,
 )
-from pygsp_joint.forecasting.autoregression import as_lags, learn_reflections
-from pygsp_joint.forecasting.past import trailing_mean
-from pygsp_joint.forecasting.ridge import FOLDS, ridge
+from pygsp_joint.model.forecasting.autoregression import as_lags, learn_reflections
+from pygsp_joint.model.forecasting.past import trailing_mean
+from pygsp_joint.model.forecasting.ridge import FOLDS, ridge
 
 
 def path(n):

@@ -13,9 +13,9 @@ from scipy import signal
 
 import pygsp_joint as pj
 from pygsp_joint._demo.filling import outages
-from pygsp_joint.model import neighbours as regression
-from pygsp_joint.model import stretches
-from pygsp_joint.recovery import bands
+from pygsp_joint.model.departures import neighbours as regression
+from pygsp_joint.model.records import stretches
+from pygsp_joint.spectrum import bands
 
 N, T = 12, 480
 G = pygsp.graphs.Sensor(N, seed=1, k=4)

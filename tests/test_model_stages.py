@@ -6,13 +6,16 @@ from numpy.testing import assert_allclose, assert_array_equal
 from reference import graph_matrix, weights
 from scipy import fft, optimize, signal, sparse, stats
 
-from pygsp_joint.model import blending, calibration, gaps, neighbours, units, volatility
-from pygsp_joint.model.anomalies import anomaly_scores
-from pygsp_joint.model.gaussian import FINE, Effort, Gaussian
-from pygsp_joint.model.markers import find_markers
-from pygsp_joint.model.member import Posterior
-from pygsp_joint.model.network import Network
-from pygsp_joint.model.whitening import Whitening
+from pygsp_joint.model.departures import neighbours, volatility
+from pygsp_joint.model.departures.anomalies import anomaly_scores
+from pygsp_joint.model.departures.gaussian import FINE, Effort, Gaussian
+from pygsp_joint.model.departures.whitening import Whitening
+from pygsp_joint.model.expected import units
+from pygsp_joint.model.judging import blending, calibration
+from pygsp_joint.model.judging.member import Posterior
+from pygsp_joint.model.kinds.markers import find_markers
+from pygsp_joint.model.records import gaps
+from pygsp_joint.model.records.network import Network
 
 N, T = 5, 24
 EXACT = Effort(1e-10, 1e9, 1, 1_000)

@@ -8,7 +8,7 @@ from reference import delay, graph_matrix, neighbours, vec, weights
 from scipy import linalg, signal
 
 import pygsp_joint as pj
-from pygsp_joint.recovery import bands, records
+from pygsp_joint.spectrum import bands, records
 
 stationary_fill = partial(pj.inpaint, method="wiener")
 METHODS = ["wiener", "tikhonov", "sobolev"]

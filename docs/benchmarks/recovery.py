@@ -23,7 +23,7 @@ from workload import extra_memory, nearest_neighbours
 
 import pygsp_joint as pj
 from pygsp_joint._demo.filling import outages
-from pygsp_joint.model.gaps import depths
+from pygsp_joint.model.records.gaps import depths
 
 
 def rms(errors):

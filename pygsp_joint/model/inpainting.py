@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike, NDArray
 from pygsp_joint._checks import one_of, positive_number
 from pygsp_joint._extras import require
 from pygsp_joint._types import GraphLike, LabelledT, SignalLike
-from pygsp_joint.model.limits import Bounds, checked_bounds, merged
-from pygsp_joint.model.network import read_network
-from pygsp_joint.model.stretches import in_stretches
+from pygsp_joint.model.records.limits import Bounds, checked_bounds, merged
+from pygsp_joint.model.records.network import read_network
+from pygsp_joint.model.records.stretches import in_stretches
 from pygsp_joint.model.variables import Variables, warn_of_markers
-from pygsp_joint.recovery import penalties, wiener
-from pygsp_joint.recovery.records import Records
 from pygsp_joint.signals import Duration
+from pygsp_joint.spectrum import penalties, wiener
+from pygsp_joint.spectrum.records import Records
 
 
 @overload

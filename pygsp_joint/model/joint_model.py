@@ -12,11 +12,11 @@ from pygsp_joint import signals
 from pygsp_joint._checks import fits_in_memory, positive_number, whole_number
 from pygsp_joint._extras import require
 from pygsp_joint._types import GraphLike, LabelledOrLazyT, LabelledT, SignalLike
-from pygsp_joint.model import archive, storage
-from pygsp_joint.model.limits import Bounds, checked_bounds
-from pygsp_joint.model.network import Network, read_network
-from pygsp_joint.model.records import as_records, require_readings
-from pygsp_joint.model.stretches import in_stretches
+from pygsp_joint.model.records.arrays import as_records, require_readings
+from pygsp_joint.model.records.limits import Bounds, checked_bounds
+from pygsp_joint.model.records.network import Network, read_network
+from pygsp_joint.model.records.stretches import in_stretches
+from pygsp_joint.model.storage import archive, formats
 from pygsp_joint.model.variables import Variables, warn_of_markers
 from pygsp_joint.signals import Duration
 
@@ -193,17 +193,17 @@ class JointModel:
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Read what :meth:`save` wrote. No code in the file is run."""
         try:
-            return cls(*storage.from_arrays(archive.read(path)))
+            return cls(*formats.from_arrays(archive.read(path)))
         except ValueError as error:
             raise ValueError(f"Cannot load a model from {os.fspath(path)}: {error}.") from error
 
     def __getstate__(self) -> dict[str, NDArray]:
-        return storage.to_arrays(self._network, self._variables)
+        return formats.to_arrays(self._network, self._variables)
 
     def __setstate__(self, state: dict[str, NDArray]) -> None:
-        if state["format"] > storage.FORMAT:
+        if state["format"] > formats.FORMAT:
             raise ValueError("This model was stored by a newer pygsp_joint. Upgrade to use it.")
-        self._network, self._variables = storage.from_arrays(state)
+        self._network, self._variables = formats.from_arrays(state)
 
     def _read(
         self, X: SignalLike, *, lazy: bool = False, real: bool = True, last: int | None = None

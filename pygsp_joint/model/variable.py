@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from pygsp_joint.forecasting import Forecaster
-from pygsp_joint.model import learning
-from pygsp_joint.model.anomalies import anomaly_scores
-from pygsp_joint.model.calibration import Calibration, departure, spread
-from pygsp_joint.model.ensemble import Completion, Ensemble, padded
-from pygsp_joint.model.gaps import interpolated
-from pygsp_joint.model.gaussian import QUICK
-from pygsp_joint.model.markers import extent_of, find_markers
-from pygsp_joint.model.network import Network
+from pygsp_joint.model.departures.anomalies import anomaly_scores
+from pygsp_joint.model.departures.gaussian import QUICK
+from pygsp_joint.model.forecasting import Forecaster
+from pygsp_joint.model.judging import learning
+from pygsp_joint.model.judging.calibration import Calibration, departure, spread
+from pygsp_joint.model.judging.ensemble import Completion, Ensemble, padded
+from pygsp_joint.model.kinds.markers import extent_of, find_markers
+from pygsp_joint.model.records.gaps import interpolated
+from pygsp_joint.model.records.network import Network
 
 _FEWEST_CONSTANT = 5  # So many equal readings, and no other, make a sensor constant.
 _RECENT = 48  # A forecast fills so many last steps by the model, and earlier ones by lines.

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from pygsp_joint import signals
 from pygsp_joint._checks import warn
-from pygsp_joint.model.limits import merged
-from pygsp_joint.model.markers import find_markers
-from pygsp_joint.model.network import Network
-from pygsp_joint.model.records import are_alike, as_records, as_signal, require_readings
-from pygsp_joint.model.stretches import loaded, stretches_to_learn
+from pygsp_joint.model.kinds.markers import find_markers
+from pygsp_joint.model.records.arrays import are_alike, as_records, as_signal, require_readings
+from pygsp_joint.model.records.limits import merged
+from pygsp_joint.model.records.network import Network
+from pygsp_joint.model.records.stretches import loaded, stretches_to_learn
 from pygsp_joint.model.variable import Variable
 
 _FORECAST_VALUES = 1_000_000  # A long record's forecasts are learned from so many last values,

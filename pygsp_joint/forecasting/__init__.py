@@ -1,5 +1,0 @@
-"""Forecasts of a filled record, and their bands. ``docs/forecasting.rst`` has the equations."""
-
-from pygsp_joint.forecasting.forecaster import Forecaster
-
-__all__ = ["Forecaster"]

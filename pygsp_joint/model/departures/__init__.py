@@ -1,0 +1,1 @@
+"""The Gaussian law of the departures, and the solver for their holes."""

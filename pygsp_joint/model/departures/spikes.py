@@ -1,0 +1,80 @@
+"""Readings that all the others contradict, and how much of them to believe."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage, sparse
+
+from pygsp_joint.model.departures.gaussian import ROUGH, Gaussian
+from pygsp_joint.model.departures.volatility import neighbourhood_mean
+
+# In local standard deviations. If these are lower, the real peaks of storms are doubted.
+_EXAMINED = 3.75
+_DOUBTED = 4.5
+_ROUNDS = 3  # One spike can hide another beside it.
+_STEPS = 6.0  # The width in time of the local standard deviation.
+_LARGE_SURPRISE = 2.5  # Beyond this, a surprise does not raise the standard deviation further.
+
+
+class Screened(NamedTuple):
+    """``values`` has its holes roughly filled, and its spikes drawn in."""
+
+    values: NDArray
+    suspects: NDArray
+
+
+def screened(law: Gaussian, start: NDArray, known: NDArray, weights: sparse.csr_array) -> Screened:
+    """Replace each spike by a mix of itself and of what the other readings imply."""
+    values, trusted = law.filled(start, ~known, ROUGH), known
+    first_surprise = np.zeros(values.shape)
+    for rounds_left in reversed(range(_ROUNDS + 1)):
+        surprise = abs(law.precision(values)) * trusted / np.sqrt(law.whitening.firmness(trusted))
+        deviation = _deviation(surprise, trusted, weights)
+        found = _peaks(surprise / deviation, weights)
+        if not (rounds_left and found.any()):
+            break
+        first_surprise[found], trusted = surprise[found], trusted & ~found
+        values = law.filled(values, ~trusted, ROUGH)
+    # Only with the suspects set aside does the deviation around them show.
+    belief = np.maximum(first_surprise / deviation / _DOUBTED, 1) ** -4.0
+    # In a very smooth signal, even a departure smaller than one step's change is a surprise.
+    change = np.sqrt(np.mean(np.diff(values, prepend=values[..., :1]) ** 2, axis=(1, 2)))
+    belief[abs(start - values) < change[:, None, None]] = 1
+    return Screened(np.where(known, values + belief * (start - values), values), belief < 1)
+
+
+def _deviation(surprise: NDArray, known: NDArray, weights: sparse.csr_array) -> NDArray:
+    """Return the surprises' standard deviation, which a storm raises and a spike does not."""
+    # Nine tenths of a Gaussian lie within 1.645 standard deviations.
+    ordered = np.sort(surprise.reshape(len(surprise), -1), axis=1)
+    counts = known.sum(axis=(1, 2))
+    usual = ordered[np.arange(len(ordered)), -1 - counts // 10] / 1.645
+    few = counts < 30
+    if few.any() and known.any():
+        usual[few] = np.quantile(surprise[known], 0.9) / 1.645
+    usual = np.maximum(usual, 1e-6 * usual.max() + 1e-9)[:, None, None]
+    relative = surprise / usual
+
+    readings, variance = _around(1.0 * known, weights) + 1e-9, np.ones(surprise.shape)
+    for _ in range(3):
+        energy = np.minimum(relative**2, _LARGE_SURPRISE**2 * variance)
+        variance = np.maximum(_around(energy, weights) / readings, 1)
+    return usual * np.sqrt(variance)
+
+
+def _around(values: NDArray, weights: sparse.csr_array) -> NDArray:
+    """Average over the sensor's nearby steps, and over its neighbours at that step."""
+    beside = neighbourhood_mean(values.reshape(len(values), -1), weights).reshape(values.shape)
+    return ndimage.uniform_filter1d(values + beside, int(3 * _STEPS) + 1, axis=2) + 0.5 * beside
+
+
+def _peaks(scores: NDArray, weights: sparse.csr_array) -> NDArray:
+    """Mark the high scores that are highest among their neighbours, which a spike surprises too."""
+    peaks = (scores > _EXAMINED) & (scores >= ndimage.maximum_filter1d(scores, 5, axis=2))
+    vertices, records, times = np.nonzero(peaks)
+    links = sparse.coo_array(weights[vertices])
+    rivals = scores[links.col, records[links.row], times[links.row]]
+    beaten = links.row[rivals > scores[vertices, records, times][links.row]]
+    peaks[vertices[beaten], records[beaten], times[beaten]] = False
+    return peaks

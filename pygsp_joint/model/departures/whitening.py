@@ -1,0 +1,59 @@
+"""The joint filter that makes a stationary signal white, for records of any length."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from pygsp_joint.model.records.gaps import gap_lengths
+from pygsp_joint.spectrum.bands import Bands, Operator, cosine, hats
+from pygsp_joint.spectrum.learning import smoothed
+
+_SLOW = 1 / 16  # The share of time frequencies that stands for the inside of a long gap.
+_LEAST_FIRMNESS = 0.2  # Neighbours hold a reading too, which a chain in time leaves out.
+
+
+@dataclass(frozen=True, eq=False)
+class Whitening:
+    """``power`` is the joint spectrum: graph bands by the cosine frequencies of some length."""
+
+    bands: Bands
+    power: NDArray
+
+    @classmethod
+    def of(cls, bands: Bands, complete: NDArray) -> Self:
+        """Estimate the spectrum of records without holes."""
+        return cls(bands, smoothed(bands, cosine(complete))[0])
+
+    def power_for(self, n_times: int) -> NDArray:
+        """Return the spectrum at the cosine frequencies of a record of this length."""
+        power = self.power.copy()
+        length = power.shape[1]
+        if length > 1:  # Levels were taken out of the learned record, but another has its own.
+            power[:, 0] = power[:, :2].max(axis=1)
+        learned, wanted = np.arange(length) / length, np.arange(n_times) / n_times
+        if n_times >= length:
+            return power @ hats(wanted, learned).T
+        shares = hats(learned, wanted)
+        return (power @ shares) / shares.sum(axis=0)
+
+    def operator(self, n_times: int) -> Operator:
+        """Return ``W = power ** -1/2``, which is its own transpose."""
+        return self.bands.operator(self.power_for(n_times) ** -0.5)
+
+    def stiffness(self) -> tuple[float, float]:
+        """Fit ``level + link * |lambda_t|²`` to the precision in time of a typical vertex."""
+        precision = self.bands.counts @ (1 / self.power) / self.bands.counts.sum()
+        level = min(precision[: 2 + int(_SLOW * len(precision))].mean(), precision.mean())
+        return float(level), float(precision.mean() - level) / 2
+
+    def firmness(self, known: NDArray) -> NDArray:
+        """Return the share of each reading's precision that the holes beside it leave."""
+        level, link = self.stiffness()
+        coupling = link / (level + 2 * link)
+        of_long_gap = (1 - np.sqrt(max(1 - 4 * coupling**2, 0))) / 2
+        lost = np.array([0, coupling**2, of_long_gap])[np.minimum(gap_lengths(known), 2)]
+        beside = ndimage.convolve1d(lost, [1, 0, 1], axis=2, mode="constant")
+        return np.maximum(1 - beside, _LEAST_FIRMNESS)

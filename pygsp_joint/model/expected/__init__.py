@@ -1,0 +1,1 @@
+"""What is expected of each sensor at each time, and the scale of its departures."""

@@ -1,0 +1,1 @@
+"""Held-out readings, plain methods, the blend of all candidates, and error bars."""

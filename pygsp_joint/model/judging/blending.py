@@ -1,0 +1,49 @@
+"""The shares of the members in a filled value, chosen on held-out readings."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg, optimize
+
+from pygsp_joint.model.records.gaps import DEPTHS
+
+_POOLED_READINGS = 500  # What all depths together are worth, beside the readings at one depth.
+_EVEN_READINGS = 2  # The pull towards equal shares. It decides when few readings were held out.
+_LARGE_ERROR = 4.0  # In standard deviations. Larger errors count less than their square.
+_LEAST_SHARE = 0.03  # A smaller share is not worth its solve.
+_HOPELESS = 2.0  # A member with so many times the best one's error would only blur the choice.
+
+
+def blend_shares(errors: NDArray, classes: NDArray) -> NDArray:
+    """Return, for each class of depth, the shares whose blend has the least squared error.
+
+    ``errors`` is members by readings. The shares are not negative, and sum to 1.
+    """
+    usual = abs(errors).mean(axis=1)
+    useful = usual <= _HOPELESS * usual.min()
+    shares = np.zeros((len(DEPTHS) + 1, len(errors)))
+    shares[:, useful] = _shares(errors[useful], classes)
+    return shares
+
+
+def _shares(errors: NDArray, classes: NDArray) -> NDArray:
+    sizes = np.sqrt((errors**2).mean(axis=0))
+    typical = np.sqrt((sizes**2).mean()) or 1.0
+    errors = errors / typical / (1 + (sizes / typical / _LARGE_ERROR) ** 2) ** 0.25
+    pooled = errors @ errors.T / len(classes)
+    shares = []
+    for depth in range(len(DEPTHS) + 1):
+        own = errors[:, classes == depth]
+        moments = own @ own.T + _POOLED_READINGS * pooled
+        moments /= np.diag(moments).min() or 1.0
+        shares.append(
+            _least_variance(moments + _EVEN_READINGS / len(classes) * np.eye(len(errors)))
+        )
+    kept = np.maximum(np.array(shares) - _LEAST_SHARE, 0)
+    return kept / kept.sum(axis=1, keepdims=True)
+
+
+def _least_variance(covariance: NDArray) -> NDArray:
+    """Minimise ``wᵀ C w`` on the simplex. Pulling the sum towards 1 changes only the size of w."""
+    system = np.vstack([linalg.cholesky(covariance), np.ones(len(covariance))])
+    shares, _ = optimize.nnls(system, np.eye(len(system))[-1])
+    return shares / shares.sum()

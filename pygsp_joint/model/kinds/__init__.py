@@ -1,0 +1,1 @@
+"""Readings to plain real values, and back."""

@@ -1,0 +1,40 @@
+"""What the user allows a filled value to be: within bounds, and in a gap that is not too long."""
+
+import numbers
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pygsp_joint.model.records.gaps import gap_lengths
+
+Bounds: TypeAlias = tuple[float | None, float | None]
+"""The least and the largest possible reading. None leaves a side open."""
+
+
+def checked_bounds(bounds: Bounds | None, values: NDArray) -> tuple[float, float] | None:
+    """Return the bounds as two floats, which may be infinite."""
+    if bounds is None:
+        return None
+    if np.iscomplexobj(values):
+        raise TypeError("Complex readings have no order, so they cannot have bounds.")
+    message = (
+        f"Expected bounds as (low, high), numbers or None, with low < high, but got {bounds!r}."
+    )
+    if not isinstance(bounds, tuple | list | np.ndarray) or len(bounds) != 2:
+        raise TypeError(message)
+    if not all(side is None or isinstance(side, numbers.Real) for side in bounds):
+        raise TypeError(message)
+    low = -np.inf if bounds[0] is None else float(bounds[0])
+    high = np.inf if bounds[1] is None else float(bounds[1])
+    if not low < high:
+        raise ValueError(message)
+    return low, high
+
+
+def merged(values: NDArray, filled: NDArray, max_gap: int | None) -> NDArray:
+    """Put filled values in the holes of ``(N, T, ...)``, except in gaps longer than ``max_gap``."""
+    holes = np.isnan(values)
+    if max_gap is not None:
+        holes &= np.moveaxis(gap_lengths(np.moveaxis(~holes, 1, -1)), -1, 1) <= max_gap
+    return np.where(holes, filled, values)

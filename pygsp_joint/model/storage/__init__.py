@@ -1,0 +1,1 @@
+"""A model as named arrays, and the file that holds them."""

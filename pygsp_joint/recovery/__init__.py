@@ -1,6 +1,0 @@
-"""Learning a joint spectrum from readings, and using it to denoise and to fill them."""
-
-from pygsp_joint.recovery.denoising import denoise
-from pygsp_joint.recovery.psd import estimate_psd
-
-__all__ = ["denoise", "estimate_psd"]

@@ -1,0 +1,126 @@
+"""A smooth spectrum from noisy energies, with as much detail as the data supports."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse, special
+
+from pygsp_joint.spectrum.bands import Bands, hats
+
+# Knot spacings (graph, time) in the coordinates below; 0 is a knot for each frequency.
+# Squares catch slopes and ridges. Strips catch what many modes share, such as a daily cycle.
+# Finer knots on the graph would fit single modes, which misleads at vertices never observed.
+_SPACINGS = [
+    *((max(spacing, 1), spacing) for spacing in (np.inf, 8, 4, 2, 1, 0.5, 0.25)),
+    *((np.inf, spacing) for spacing in (0.5, 0.1, 0)),
+    (3, 0),
+]
+# A factor's prior is a mixture of inverse gamma laws around 1, each worth this many samples.
+_STRENGTHS = np.array([1e6, 1000, 200, 40, 8, 2, 0.5])[:, None]
+_MIXTURE_STEPS = 3  # Of expectation-maximisation, in each sweep.
+_MIXTURE_PRIOR = 0.05  # Knots credited to each strength, so that one that fell out can return.
+
+# Spectra tend to follow power laws, so a coordinate is the logarithm of a frequency's rank. These
+# linear terms add knots at high frequencies: more follow finer detail there, and more noise.
+_BY_GRAPH_RANK = 2
+_BY_ROUGHNESS = 2
+_BY_TIME_RANK = 4
+
+LOWEST_FLOOR = 1e-12  # Of the power, for a variance of 1. It keeps 1 / power within rounding.
+_LEAST_RATIO = 1e-30
+_TINY = 1e-300
+
+
+@dataclass
+class _Layer:
+    """The ``logs`` of a factor at its knots, and the triangles that spread them on each axis."""
+
+    on_graph: NDArray
+    in_time: sparse.csr_array
+    logs: NDArray
+    mixture: NDArray
+
+    def pool(self, table: NDArray, power: int = 1) -> NDArray:
+        return (self.on_graph**power).T @ table @ self.in_time**power
+
+    def spread(self, logs: NDArray) -> NDArray:
+        return self.on_graph @ (logs @ self.in_time.T)
+
+
+class Spectrum:
+    """A table of power: a product of layers, from coarse to fine, each shrunk towards 1.
+
+    How strongly a layer shrinks is learned from all its knots (empirical Bayes). So a flat
+    spectrum comes out flat, and a sharp peak survives.
+    """
+
+    def __init__(self, bands: Bands, n_times: int) -> None:
+        on_graph, in_time = _graph_coordinate(bands), _time_coordinate(n_times)
+        self._product = np.ones((len(on_graph), n_times))
+        self._layers = []
+        for across, along in _SPACINGS:
+            rows, columns = _basis(on_graph, across).toarray(), _basis(in_time, along)
+            logs = np.zeros((rows.shape[1], columns.shape[1]))
+            self._layers.append(_Layer(rows, columns, logs, np.ones(_STRENGTHS.shape)))
+
+    def fit(
+        self, energy: NDArray, counts: NDArray, sweeps: int, floor: float = LOWEST_FLOOR
+    ) -> NDArray:
+        """Move towards ``energy / counts``, where each cell holds ``counts`` squared samples.
+
+        Return the power, which is the layers' product on top of a white ``floor``.
+        """
+        for layer in self._layers * sweeps:
+            power = self._product + floor
+            share = self._product / power  # What is under the floor says nothing of the layers.
+            found = layer.pool(share * energy / power)
+            expected = layer.pool(share * counts) + _TINY
+            # Overlapping triangles average more samples than their weights add up to.
+            samples = expected * (expected / (layer.pool(share * counts, 2) + _TINY))
+            ratios = np.exp(layer.logs) * found / expected
+            if layer.logs.size > 1:
+                ratios = _shrunk(ratios.ravel(), samples.ravel(), layer.mixture)
+            logs = np.log(np.maximum(ratios, _LEAST_RATIO)).reshape(layer.logs.shape)
+            self._product *= np.exp(layer.spread(logs - layer.logs))
+            layer.logs = logs
+        return self._product + floor
+
+
+def _graph_coordinate(bands: Bands) -> NDArray:
+    is_smoother = bands.roughness[:, None] >= bands.roughness
+    ranks = is_smoother @ bands.counts - bands.counts / 2  # The modes below a band's middle.
+    linear = _BY_GRAPH_RANK * ranks / bands.counts.sum() + _BY_ROUGHNESS * bands.roughness
+    return _log_rank(ranks) + linear
+
+
+def _time_coordinate(n_times: int) -> NDArray:
+    ranks = np.arange(n_times)
+    return _log_rank(ranks) + _BY_TIME_RANK * ranks / n_times
+
+
+def _log_rank(ranks: NDArray) -> NDArray:
+    return np.log(ranks + 0.5)  # The middle of the cell from one rank to the next.
+
+
+def _basis(points: NDArray, spacing: float) -> sparse.csr_array:
+    if not spacing:
+        return sparse.eye_array(len(points), format="csr")
+    count = 1 + int(np.ceil(np.ptp(points) / spacing))
+    basis = hats(points, np.linspace(points.min(), points.max(), count))
+    return basis[:, basis.sum(axis=0) > 0]
+
+
+def _shrunk(ratios: NDArray, samples: NDArray, mixture: NDArray) -> NDArray:
+    """Return each ratio's posterior estimate, and improve the prior's mixture in place."""
+    totals = ratios * samples + _STRENGTHS
+    shapes = (samples + _STRENGTHS) / 2
+    evidence = special.gammaln(shapes) - special.gammaln(_STRENGTHS / 2)
+    evidence += _STRENGTHS / 2 * np.log(_STRENGTHS) - shapes * np.log(totals)
+    likelihood = np.exp(evidence - evidence.max(axis=0))
+    for _ in range(_MIXTURE_STEPS):
+        posterior = mixture * likelihood
+        posterior /= posterior.sum(axis=0)
+        mixture[:] = posterior.sum(axis=1, keepdims=True) + _MIXTURE_PRIOR
+    estimates = totals / (samples + _STRENGTHS)
+    return np.exp((posterior * np.log(estimates)).sum(axis=0))

@@ -1,0 +1,103 @@
+"""From sensors of any level and size, and variables in any unit, to records that are alike.
+
+Records have shape ``(N, records, T)``. See ``docs/recovery.rst``.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pygsp_joint.graph.representation import Representation
+from pygsp_joint.spectrum.bands import Bands
+from pygsp_joint.spectrum.learning import learn_power
+from pygsp_joint.spectrum.levels import unseen_levels
+from pygsp_joint.spectrum.sizes import anomalies, is_constant, levels_of, likeliest_sizes, spreads
+
+FEWEST_READINGS = 16  # For each sensor. With fewer, its own level and size are mostly chance.
+
+# Levels stay in the records, where the graph can clean them, up to this many times the anomalies.
+# Larger ones would swamp the spectrum of everything else.
+_LARGEST_LEVELS = 2
+
+# Records that are large and few each get a spectrum: sharing one would save little, and they may be
+# different variables. Others share it with those about as smooth in time, within this factor.
+_LARGE_RECORD = 5_000
+_FEW_RECORDS = 8
+_AS_SMOOTH = 1.5
+
+
+class Units(NamedTuple):
+    """Readings are ``offsets + sizes * records``, with one of each for a sensor in a record."""
+
+    offsets: NDArray
+    sizes: NDArray
+
+    def remove(self, values: NDArray, known: NDArray) -> NDArray:
+        """Return records of mean 0 and variance 1, with 0 in the holes."""
+        return (values - self.offsets) / self.sizes * known
+
+    def restore(self, records: NDArray) -> NDArray:
+        """Return to the readings' units."""
+        return self.offsets + self.sizes * records
+
+
+def groups(values: NDArray, known: NDArray) -> list[NDArray]:
+    """Return the records that share a spectrum, whatever their units, without constant ones."""
+    varying = np.flatnonzero(values.any(axis=(0, 2)))
+    if len(varying) <= _FEW_RECORDS and known.sum(axis=(0, 2)).min() >= _LARGE_RECORD:
+        return list(varying[:, None])
+    scales = _scales(values, known)
+    smoothness = (_rms(anomalies(values, known), known) / scales).ravel()
+    found, left = [], varying
+    while len(left):
+        is_near = smoothness[left] <= _AS_SMOOTH * smoothness[left].min()
+        found.append(left[is_near])
+        left = left[~is_near]
+    return found
+
+
+def units_of(laplacian: Representation, bands: Bands, values: NDArray, known: NDArray) -> Units:
+    """Return the units of records that have mean 0 and share a spectrum."""
+    scales = np.broadcast_to(_scales(values, known), (*values.shape[:2], 1))
+    seen = known.sum(axis=2) > 0
+    if known.sum() < FEWEST_READINGS * seen.sum() or is_constant(values, known).all():
+        return _standard(values, known, Units(np.zeros(scales.shape), scales))
+
+    levels = unseen_levels(laplacian, levels_of(values, known)[..., 0], seen)[..., None]
+    filled = values
+    if not known.all():
+        first = _with_levels(values, known, levels, scales * spreads(values / scales, known))
+        _, rough = learn_power(first.remove(values, known), known, bands, progress=False)
+        filled = np.where(known, values, first.restore(rough))
+    sizes = scales * likeliest_sizes(bands, filled / scales, known)
+    return _with_levels(values, known, levels, sizes)
+
+
+def _with_levels(values: NDArray, known: NDArray, levels: NDArray, sizes: NDArray) -> Units:
+    """Return units that take out as much of the levels as is too large."""
+    allowed = _LARGEST_LEVELS * _rms(anomalies(values, known) / sizes, known)
+    largest = np.maximum(_rms(levels / sizes, known.sum(axis=2, keepdims=True) > 0), allowed)
+    kept = np.divide(allowed, largest, out=np.zeros_like(allowed), where=largest > 0)
+    return _standard(values, known, Units((1 - kept) * levels, sizes))
+
+
+def _standard(values: NDArray, known: NDArray, units: Units) -> Units:
+    """Shift and stretch the units, so that each record has mean 0 and together variance 1."""
+    means = units.remove(values, known).mean(axis=(0, 2), keepdims=True, where=known)
+    centred = Units(units.offsets + units.sizes * means, units.sizes)
+    deviation = np.sqrt(np.mean(centred.remove(values, known) ** 2, where=known))
+    return Units(centred.offsets, centred.sizes * (deviation or 1))
+
+
+def _scales(values: NDArray, known: NDArray) -> NDArray:
+    """Return each record's typical step in time, which varies less by chance than its spread."""
+    steps = _rms(np.diff(values), known[..., 1:] & known[..., :-1])
+    spread = _rms(values, known)
+    return np.where(steps > 0, steps, np.where(spread > 0, spread, 1))
+
+
+def _rms(values: NDArray, known: NDArray) -> NDArray:
+    """Return the root mean square of what is known in each record, and 0 if nothing is."""
+    squares = (values**2).sum(axis=(0, 2), keepdims=True, where=known)
+    return np.sqrt(squares / np.maximum(known.sum(axis=(0, 2), keepdims=True), 1))
