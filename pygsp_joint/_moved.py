@@ -4,6 +4,9 @@ import importlib
 import sys
 
 MOVED = {
+    "filters.frames": "filtering.frames",
+    "filters.kernels": "filtering.kernels",
+    "filters.responses": "filtering.responses",
     "recovery": "spectrum",
     "recovery.psd": "spectrum.psd",
 }

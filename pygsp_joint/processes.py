@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from pygsp_joint._checks import fits_in_memory, whole_number
 from pygsp_joint._types import Response, ResponseLike
+from pygsp_joint.filtering.parameters import require_unitary
+from pygsp_joint.filtering.responses import as_response, evaluate
 from pygsp_joint.filters.joint import JointFilter
-from pygsp_joint.filters.parameters import require_unitary
-from pygsp_joint.filters.responses import as_response, evaluate
 from pygsp_joint.graph import TemporalGraph, snapshot_of
 
 _LARGEST_EXACT = 1_000

@@ -16,7 +16,7 @@ from scipy import sparse
 
 import pygsp_joint as pj
 from pygsp_joint.engines import changing
-from pygsp_joint.filters import step_graphs
+from pygsp_joint.filtering import step_graphs
 
 
 def by_chebyshev(p, X, graphs, boundary):

@@ -22,7 +22,7 @@ from scipy import linalg, sparse
 
 import pygsp_joint as pj
 from pygsp_joint.engines import piecewise, pipeline, tiled
-from pygsp_joint.filters import route
+from pygsp_joint.filtering import route
 
 ROUTES = [{}, {"method": "exact"}, {"method": "chebyshev", "engine": "scipy"}, {"engine": "numba"}]
 

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from pygsp_joint._types import Response
 from pygsp_joint.engines.cycle import cycle_eigenvalues
+from pygsp_joint.filtering.parameters import per_filter
+from pygsp_joint.filtering.responses import frequency
 from pygsp_joint.filters.joint import JointFilter
-from pygsp_joint.filters.parameters import per_filter
-from pygsp_joint.filters.responses import frequency
 from pygsp_joint.graph import TemporalGraph, checked_graph, time_axis_of
 
 # A notch's default width, as a share of its frequency. A wider one leaves less at a record's ends,

@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pygsp_joint.filtering.parameters import per_filter, require_laplacian
+from pygsp_joint.filtering.responses import of_impulse
 from pygsp_joint.filters.joint import JointFilter
-from pygsp_joint.filters.parameters import per_filter, require_laplacian
-from pygsp_joint.filters.responses import of_impulse
 from pygsp_joint.graph import TemporalGraph, snapshot_of
 
 

@@ -21,11 +21,11 @@ from pygsp_joint._types import (
     Responses,
     SignalLike,
 )
-from pygsp_joint.filters import frames, responses
-from pygsp_joint.filters.base import ResponseBank
-from pygsp_joint.filters.design import design
-from pygsp_joint.filters.options import Keywords, Options, Order
-from pygsp_joint.filters.responses import PerGraph, members
+from pygsp_joint.filtering import frames, responses
+from pygsp_joint.filtering.base import ResponseBank
+from pygsp_joint.filtering.design import design
+from pygsp_joint.filtering.options import Keywords, Options, Order
+from pygsp_joint.filtering.responses import PerGraph, members
 from pygsp_joint.graph import Snapshot, TemporalGraph, checked_graph, snapshot_of
 from pygsp_joint.graph.temporal import are_joint_eigenvalues
 from pygsp_joint.plotting import plot_response

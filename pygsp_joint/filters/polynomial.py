@@ -18,11 +18,11 @@ from pygsp_joint.engines.cycle import Cycle
 from pygsp_joint.engines.taps import Taps
 from pygsp_joint.engines.team import Team
 from pygsp_joint.engines.tiled import Interval
-from pygsp_joint.filters.design import Design
+from pygsp_joint.filtering.design import Design
+from pygsp_joint.filtering.options import Keywords, Options, Order
+from pygsp_joint.filtering.route import Plan
+from pygsp_joint.filtering.step_graphs import StepGraphs, Terms, one_for_each_step
 from pygsp_joint.filters.joint import JointFilter
-from pygsp_joint.filters.options import Keywords, Options, Order
-from pygsp_joint.filters.route import Plan
-from pygsp_joint.filters.step_graphs import StepGraphs, Terms, one_for_each_step
 from pygsp_joint.filters.stream import Stream
 from pygsp_joint.graph import Snapshot, TemporalGraph, snapshot_of
 from pygsp_joint.signals import is_lazy

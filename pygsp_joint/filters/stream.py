@@ -13,7 +13,7 @@ from pygsp_joint.engines import changing
 from pygsp_joint.engines.taps import Taps, for_one_vector, window_cycle
 from pygsp_joint.engines.team import Team
 from pygsp_joint.engines.tiled import TiledMatrix
-from pygsp_joint.filters.step_graphs import StepGraphs, Terms
+from pygsp_joint.filtering.step_graphs import StepGraphs, Terms
 from pygsp_joint.signals.labelled import Labels
 
 _FORMAT = 2  # Format 1 lacks what graphs that change need: "terms", "waiting" and "steps".

@@ -4,8 +4,8 @@ from functools import partial
 
 from numpy.typing import ArrayLike, NDArray
 
+from pygsp_joint.filtering.parameters import per_filter, require_laplacian
 from pygsp_joint.filters.joint import JointFilter
-from pygsp_joint.filters.parameters import per_filter, require_laplacian
 from pygsp_joint.graph import TemporalGraph
 
 

@@ -7,8 +7,8 @@ import pygsp
 from numpy.typing import NDArray
 
 from pygsp_joint._checks import whole_number
+from pygsp_joint.filtering.responses import frequency, members, products
 from pygsp_joint.filters.joint import JointFilter
-from pygsp_joint.filters.responses import frequency, members, products
 from pygsp_joint.graph import TemporalGraph, snapshot_of
 
 

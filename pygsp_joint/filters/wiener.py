@@ -8,8 +8,8 @@ from pygsp.filters import Filter
 
 from pygsp_joint._types import AxisResponse, Response, ResponseLike
 from pygsp_joint.engines.cycle import cycle_eigenvalues
+from pygsp_joint.filtering.responses import PerGraph, as_response, evaluate, of_graph, of_time
 from pygsp_joint.filters.joint import JointFilter
-from pygsp_joint.filters.responses import PerGraph, as_response, evaluate, of_graph, of_time
 from pygsp_joint.graph import Snapshot, TemporalGraph, snapshot_of
 
 _ROUNDING = 16 * np.finfo(float).eps

@@ -10,9 +10,9 @@ from scipy import fft
 from pygsp_joint._types import GraphLike, SignalLike
 from pygsp_joint.approximation.chebyshev import damping, gauss_nodes, through_gauss_nodes
 from pygsp_joint.approximation.interval import from_unit, to_unit
+from pygsp_joint.filtering.parameters import require_unitary
+from pygsp_joint.filtering.responses import as_response
 from pygsp_joint.filters.joint import JointFilter
-from pygsp_joint.filters.parameters import require_unitary
-from pygsp_joint.filters.responses import as_response
 from pygsp_joint.graph import TemporalGraph, snapshot_of
 from pygsp_joint.spectrum.bands import bands_of, cosine, hats
 from pygsp_joint.spectrum.learning import learn, smoothed

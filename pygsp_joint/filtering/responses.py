@@ -16,8 +16,8 @@ from pygsp.filters import Filter
 from pygsp_joint._types import Response
 from pygsp_joint.approximation.bivariate import sum_of_delays
 from pygsp_joint.approximation.sampling import insist_on_whole_cycle
-from pygsp_joint.filters.kernels import Kernel
-from pygsp_joint.filters.withheld import Withheld
+from pygsp_joint.filtering.kernels import Kernel
+from pygsp_joint.filtering.withheld import Withheld
 from pygsp_joint.graph import Snapshot, TemporalGraph, snapshot_of
 from pygsp_joint.graph.fourier import refresh_lmax
 

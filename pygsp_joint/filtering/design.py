@@ -13,7 +13,7 @@ from pygsp_joint.approximation.fitting import METHODS, Fit, Problem
 from pygsp_joint.approximation.interval import foci
 from pygsp_joint.approximation.sampling import on_cycle
 from pygsp_joint.engines.tiled import Interval
-from pygsp_joint.filters import responses
+from pygsp_joint.filtering import responses
 from pygsp_joint.graph import Snapshot
 
 _POOR = 0.01

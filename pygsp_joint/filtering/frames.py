@@ -9,7 +9,7 @@ from pygsp_joint._checks import warn
 from pygsp_joint._types import Response
 from pygsp_joint.approximation.sampling import on_cycle, runs
 from pygsp_joint.engines.cycle import agree, cycle_eigenvalues, opposite
-from pygsp_joint.filters.responses import PerGraph, evaluate
+from pygsp_joint.filtering.responses import PerGraph, evaluate
 from pygsp_joint.graph import Snapshot
 
 NEGLIGIBLE = 1e-26  # Of a squared gain, relative to the largest.

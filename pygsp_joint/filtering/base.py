@@ -11,9 +11,9 @@ from pygsp_joint._types import Response, Responses
 from pygsp_joint.engines.cycle import Cycle
 from pygsp_joint.engines.piecewise import Piecewise
 from pygsp_joint.engines.team import Team
-from pygsp_joint.filters import responses
-from pygsp_joint.filters.options import Options
-from pygsp_joint.filters.route import Plan, Planner
+from pygsp_joint.filtering import responses
+from pygsp_joint.filtering.options import Options
+from pygsp_joint.filtering.route import Plan, Planner
 from pygsp_joint.graph import Snapshot, TemporalGraph, checked_graph
 from pygsp_joint.signals import is_lazy
 

@@ -27,9 +27,9 @@ from pygsp_joint.engines.recurrence import has_numba, is_large
 from pygsp_joint.engines.team import Team
 from pygsp_joint.engines.tiled import Interval
 from pygsp_joint.engines.transform import SHORTCUT_ERROR
-from pygsp_joint.filters.costs import Problem
-from pygsp_joint.filters.options import Options
-from pygsp_joint.filters.withheld import NeedsGraph, without_graph
+from pygsp_joint.filtering.costs import Problem
+from pygsp_joint.filtering.options import Options
+from pygsp_joint.filtering.withheld import NeedsGraph, without_graph
 from pygsp_joint.graph.representation import Representation
 from pygsp_joint.signals import is_lazy
 

@@ -1,0 +1,1 @@
+"""The machinery under every filter: its responses, its fits, and the route that applies it."""
