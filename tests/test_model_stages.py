@@ -9,10 +9,11 @@ from scipy import fft, optimize, signal, sparse, stats
 from pygsp_joint.model.departures import neighbours, volatility
 from pygsp_joint.model.departures.anomalies import anomaly_scores
 from pygsp_joint.model.departures.gaussian import FINE, Effort, Gaussian
+from pygsp_joint.model.departures.law import Posterior
+from pygsp_joint.model.departures.spread import spread
 from pygsp_joint.model.departures.whitening import Whitening
 from pygsp_joint.model.expected import units
 from pygsp_joint.model.judging import blending, calibration
-from pygsp_joint.model.judging.member import Posterior
 from pygsp_joint.model.kinds.markers import find_markers
 from pygsp_joint.model.records import gaps
 from pygsp_joint.model.records.network import Network
@@ -50,11 +51,6 @@ def dense(rng):
     return law, W.T @ A.T @ np.diag(1 / variance.ravel()) @ A @ W
 
 
-def posterior_of(law, values, known):
-    plain = units.Units(np.zeros((N, 1, 1)), np.ones((N, 1, 1)), np.zeros((N, 1, 1)), False)
-    return Posterior(plain, law, values, known)
-
-
 @pytest.mark.parametrize("most_dense", [0, 600])
 def test_the_precision_is_the_product_of_its_dense_factors(dense, most_dense, monkeypatch, rng):
     monkeypatch.setattr(neighbours, "_DENSE", most_dense)
@@ -82,8 +78,8 @@ def test_draws_and_their_spread_have_the_conditional_covariance(dense):
     draws = law.filled(0 * noise, np.tile(holes, (1, N * T, 1)), EXACT, noise)
     root = draws.swapaxes(0, 1)[:, holes[:, 0]]
     assert_allclose(root.T @ root, covariance, atol=1e-8)
-    spread = calibration.spread(posterior_of(law, np.zeros(holes.shape), ~holes))
-    assert_allclose(spread[holes], np.sqrt(np.diag(covariance)), rtol=0.3)
+    found = spread(Posterior(law, np.zeros(holes.shape), ~holes))
+    assert_allclose(found[holes], np.sqrt(np.diag(covariance)), rtol=0.3)
 
 
 def test_a_solve_that_stops_far_from_its_goal_says_so(dense, rng):
@@ -94,7 +90,7 @@ def test_a_solve_that_stops_far_from_its_goal_says_so(dense, rng):
 
 def test_a_score_is_the_leave_one_out_error_over_its_deviation(dense, rng):
     (law, Q), x = dense, rng.standard_normal((N, 1, T))
-    scores = anomaly_scores(posterior_of(law, x, np.ones(x.shape, bool)), x, 1)
+    scores = anomaly_scores(Posterior(law, x, np.ones(x.shape, bool)), x, 1)
     expected = (Q @ x.ravel() / np.sqrt(np.diag(Q))).reshape(x.shape)
     assert_allclose(scores[..., 3:-3], expected[..., 3:-3], rtol=0.05)
 

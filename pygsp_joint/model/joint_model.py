@@ -15,6 +15,7 @@ from pygsp_joint._types import GraphLike, LabelledOrLazyT, LabelledT, SignalLike
 from pygsp_joint.model.records.arrays import as_records, require_readings
 from pygsp_joint.model.records.limits import Bounds, checked_bounds
 from pygsp_joint.model.records.network import Network, read_network
+from pygsp_joint.model.records.setting import Setting
 from pygsp_joint.model.records.stretches import in_stretches
 from pygsp_joint.model.storage import archive, formats
 from pygsp_joint.model.variables import Variables, warn_of_markers
@@ -118,7 +119,10 @@ class JointModel:
         Both equal ``X`` where it is observed.
         """
         level, signal = _checked_level(level), self._read(X)
-        job = partial(self._variables.apply, lambda variable, x: variable.interval(x, level))
+        job = partial(
+            self._variables.apply,
+            lambda variable, x: variable.interval(x, Setting.of_length(x.shape[2]), level),
+        )
         ends = _where_missing(signal.values, in_stretches(job, signal.values))
         return signal.like(ends[..., 0]), signal.like(ends[..., 1])
 
@@ -135,7 +139,9 @@ class JointModel:
         signal = self._read(X)
         n_bytes = 8 * signal.values.size * (3 * count + 30)
         fits_in_memory(f"Drawing {count:,} samples", n_bytes, "Draw fewer, or of fewer steps.")
-        draws = self._variables.apply(lambda one, x: one.sample(x, count, rng), signal.values)
+        draws = self._variables.apply(
+            lambda one, x: one.sample(x, Setting.of_length(x.shape[2]), count, rng), signal.values
+        )
         return signal.like(_where_missing(signal.values, draws), "sample")
 
     @overload
@@ -224,7 +230,10 @@ class JointModel:
         n_bytes = 400 * steps * self._network.n_vertices
         fits_in_memory(f"A forecast of {steps:,} steps", n_bytes, "Ask for fewer.")
         signal = self._read(X, last=self._variables.memory)
-        ahead = self._variables.apply(lambda one, x: one.forecast(x, steps, level), signal.values)
+        ahead = self._variables.apply(
+            lambda one, x: one.forecast(x, Setting.of_length(x.shape[2] + steps), steps, level),
+            signal.values,
+        )
         return signal, ahead
 
 

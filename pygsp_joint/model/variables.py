@@ -13,6 +13,7 @@ from pygsp_joint.model.kinds.markers import find_markers
 from pygsp_joint.model.records.arrays import are_alike, as_records, as_signal, require_readings
 from pygsp_joint.model.records.limits import merged
 from pygsp_joint.model.records.network import Network
+from pygsp_joint.model.records.setting import Setting
 from pygsp_joint.model.records.stretches import loaded, stretches_to_learn
 from pygsp_joint.model.variable import Variable
 
@@ -45,17 +46,24 @@ class Variables:
         for index in range(n_variables):
             records = np.hstack([part[:, index::n_variables] for part in parts])
             options = {"calibrate": not only_to_fill, "progress": progress}
-            found.append(Variable.learn(network, records, bounds, **options))
+            found.append(
+                Variable.learn(
+                    network, records, Setting.of_length(records.shape[2]), bounds, **options
+                )
+            )
         if not only_to_fill:
             steps = max(_FORECAST_VALUES // len(values), _FORECAST_STEPS)
             last = loaded(values, slice(-steps, None))
-            found = [variable.with_forecaster(last[:, [i]]) for i, variable in enumerate(found)]
+            found = [
+                variable.with_forecaster(last[:, [i]], Setting.of_length(last.shape[2]))
+                for i, variable in enumerate(found)
+            ]
         return cls(tuple(found))
 
     @property
     def memory(self) -> int:
         """How many last steps a forecast reads."""
-        return max(variable.forecaster.memory for variable in self.each if variable.forecaster)
+        return max(variable.field.memory for variable in self.each)
 
     def check(self, values: Any) -> None:
         """Refuse a signal that has other variables."""
@@ -74,11 +82,20 @@ class Variables:
 
     def fill(self, values: NDArray, max_gap: int | None) -> NDArray:
         """Fill the holes, and leave all else as it is."""
-        return merged(values, self.apply(Variable.fill, values), max_gap)
+        return merged(
+            values,
+            self.apply(lambda one, x: one.fill(x, Setting.of_length(x.shape[2])), values),
+            max_gap,
+        )
 
     def anomalies(self, values: NDArray, window: int) -> NDArray:
         """Score each reading."""
-        return self.apply(lambda variable, records: variable.anomalies(records, window), values)
+        return self.apply(
+            lambda variable, records: variable.anomalies(
+                records, Setting.of_length(records.shape[2]), window
+            ),
+            values,
+        )
 
 
 def warn_of_markers(

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from pygsp_joint.model.departures.gaussian import Gaussian
-from pygsp_joint.model.judging.member import Posterior
+from pygsp_joint.model.departures.law import Posterior
 from pygsp_joint.spectrum.records import SEED
 
 _SIMULATED_VALUES = 500_000  # More measure each sensor's standard deviation more exactly.
@@ -19,7 +19,7 @@ def anomaly_scores(posterior: Posterior, readings: NDArray, window: int) -> NDAr
     """
     law, present = posterior.law, ~np.isnan(readings)
     of_one, of_window = _variances(law, len(readings), window)
-    removed = np.where(present, posterior.units.standard(readings) - posterior.values, 0)
+    removed = np.where(present, readings - posterior.values, 0)
     deviation = np.sqrt(law.variance)
     firmness = law.whitening.firmness(present)
     surprise = law.precision(posterior.values) * deviation + of_one * firmness * removed / deviation

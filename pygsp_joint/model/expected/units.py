@@ -67,10 +67,6 @@ class Units:
         level = self.level + is_new * offsets * self.scale
         return replace(self, level=level, doubt=self.doubt * ~is_new)
 
-    def without_doubt(self) -> Self:
-        """Take all levels as certain."""
-        return replace(self, doubt=0 * self.doubt)
-
     def standard(self, readings: NDArray) -> NDArray:
         """Return readings in standard units."""
         return ((_root(readings) if self.rooted else readings) - self.level) / self.scale

@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, sparse
 
+from pygsp_joint.model.departures.law import Posterior
 from pygsp_joint.model.departures.spikes import screened
-from pygsp_joint.model.judging.member import Member, Posterior
+from pygsp_joint.model.expected.units import Units
+from pygsp_joint.model.judging.member import Member
 from pygsp_joint.model.records.gaps import depth_classes, interpolated
 
 
@@ -17,7 +19,7 @@ class Completion(NamedTuple):
 
     mean: NDArray
     posterior: Posterior
-    suspects: NDArray
+    units: Units
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,19 +33,21 @@ class Ensemble:
     def complete(self, readings: NDArray, *, blended: bool = True) -> Completion:
         """Fill a record in which NaN marks the holes. Its length should be a fast one."""
         known = ~np.isnan(readings)
-        first, *others = (member.for_record(readings, known) for member in self.members)
-        start = interpolated(first.units.standard(readings), known)
-        start, suspects = screened(first.law(known.shape[2]), start, known, self.weights)
-        posterior = first.posterior(first.units.natural(start), known, self.weights)
-        guess = posterior.natural
+        units, *others = (m.units.with_newcomers(readings, known) for m in self.members)
+        first = self.members[0].departures
+        start = interpolated(units.standard(readings), known)
+        start = screened(first.law(known.shape[2]), start, known, self.weights).values
+        posterior = first.posterior(start, known, self.weights)
+        guess = units.natural(posterior.values)
         if not blended or known.all():
-            return Completion(guess, posterior, suspects)
+            return Completion(guess, posterior, units)
 
         classes = depth_classes(known)
         mean = guess.copy()
-        for member, shares in zip(others, self.shares.T[1:], strict=True):
-            mean += shares[classes] * (member.posterior(guess, known, self.weights).natural - guess)
-        return Completion(mean, posterior, suspects)
+        for member, own, shares in zip(self.members[1:], others, self.shares.T[1:], strict=True):
+            found = member.departures.posterior(own.standard(guess), known, self.weights)
+            mean += shares[classes] * (own.natural(found.values) - guess)
+        return Completion(mean, posterior, units)
 
 
 def padded(readings: NDArray) -> NDArray:

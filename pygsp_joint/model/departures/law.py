@@ -1,0 +1,68 @@
+"""What is learned about the departures, for records of any length.
+
+Here and throughout the folder, values are departures: they have mean 0 and variance about 1.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from pygsp_joint.model.departures.gaussian import FINE, ROUGH, Gaussian
+from pygsp_joint.model.departures.neighbours import N_LAGS, Neighbours
+from pygsp_joint.model.departures.volatility import local_variance
+from pygsp_joint.model.departures.whitening import Whitening
+from pygsp_joint.model.storage.folder import Folder
+from pygsp_joint.spectrum.bands import Bands, hats
+
+
+class Posterior(NamedTuple):
+    """Departures with their holes at their mean, under the law that filled them."""
+
+    law: Gaussian
+    values: NDArray
+    known: NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Departures:
+    """Without ``neighbours``, they are jointly stationary."""
+
+    whitening: Whitening
+    neighbours: Neighbours | None = None
+
+    def law(self, n_times: int) -> Gaussian:
+        """Return the law of a record of this length."""
+        return Gaussian(self.whitening, self.neighbours, n_times)
+
+    def posterior(self, start: NDArray, known: NDArray, weights: sparse.csr_array) -> Posterior:
+        """Fill a record, whose holes hold a first guess."""
+        law = self.law(known.shape[2])
+        if self.neighbours:
+            start = law.filled(start, ~known, ROUGH)
+            law = law.with_variance(local_variance(law.innovations(start), known, weights))
+        return Posterior(law, law.filled(start, ~known, FINE), known)
+
+    def to_arrays(self) -> dict[str, Any]:
+        """Return what is stored."""
+        arrays = {"power": self.whitening.power}
+        if self.neighbours:
+            arrays |= {"nearest": self.neighbours.nearest, "taps": self.neighbours.taps}
+        return arrays
+
+    @classmethod
+    def from_folder(cls, folder: Folder, bands: Bands, nodes: NDArray, size: int) -> Self:
+        """Undo :meth:`to_arrays`. The spectrum was stored at the graph frequencies ``nodes``."""
+        power = folder.take("power", (len(nodes), None), within=(0, np.inf))
+        if not power.size:
+            raise ValueError("a spectrum is empty")
+        here = bands.nodes
+        if here.shape != nodes.shape or not np.allclose(here, nodes, 0, 1e-9 * abs(here).max()):
+            power = np.exp(hats(here, nodes) @ np.log(power))
+        neighbours = None
+        if "taps" in folder.arrays or "nearest" in folder.arrays:
+            nearest = folder.take("nearest", (size, None), "i", within=(-1, size))
+            neighbours = Neighbours(nearest, folder.take("taps", (size, N_LAGS, nearest.shape[1])))
+        return cls(Whitening(bands, power), neighbours)
