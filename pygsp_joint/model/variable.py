@@ -1,16 +1,19 @@
 """What a model does with the records of one variable, on plain arrays in the readings' units."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from pygsp_joint._checks import warn
 from pygsp_joint.model.field import Field
 from pygsp_joint.model.kinds.markers import extent_of, find_markers
 from pygsp_joint.model.records.network import Network
 from pygsp_joint.model.records.setting import Setting
+from pygsp_joint.model.storage.folder import Folder
 
 _FEWEST_CONSTANT = 5  # So many equal readings, and no other, make a sensor constant.
 
@@ -34,6 +37,7 @@ class Variable:
     field: Field
     extent: NDArray
     bounds: tuple[float, float] | None
+    markers: tuple[float, ...] | None = None
 
     @classmethod
     def learn(
@@ -45,22 +49,102 @@ class Variable:
         *,
         calibrate: bool,
         progress: bool,
+        kind: str = "auto",
+        markers: tuple[float, ...] | None = None,
+        name: str = "",
+        **options: Any,
     ) -> Self:
         """Learn to fill records like these."""
-        readings = np.where(find_markers(records), np.nan, records)
+        readings = np.where(markers is None and find_markers(records), np.nan, records)
         extent = extent_of(readings)
         # A constant says nothing about its neighbours, and would pass for a perfect forecast.
         readings[_is_constant(readings) & (extent[0] < extent[1]).any()] = np.nan
-        field = Field.learn(network, readings, setting, calibrate=calibrate, progress=progress)
-        return cls(field, extent, bounds)
+        field = Field.learn(
+            network, readings, setting, calibrate=calibrate, progress=progress, **options
+        )
+        return cls(field, extent, bounds, markers)
 
     def with_forecaster(self, records: NDArray, setting: Setting) -> Self:
         """Learn to forecast, from the last steps of the records."""
         field = self.field.with_forecaster(self._given(records).readings, setting)
         return replace(self, field=field)
 
+    @property
+    def fields(self) -> tuple[Field, ...]:
+        """The model of each part of the plain values."""
+        return (self.field,)
+
+    def with_fields(self, fields: Sequence[Any]) -> Self:
+        """Return the same variable on other fields."""
+        return replace(self, field=fields[0])
+
+    @property
+    def memory(self) -> int:
+        """How many last steps a forecast reads."""
+        return self.field.memory
+
+    def reach(self, values: Any) -> int:
+        """How many steps to each side a stretch of ``(N, T, ...)`` needs to be filled."""
+        return 0
+
+    def plain(self, records: NDArray) -> list[NDArray]:
+        """Return what each field is given of these records."""
+        return [self._given(records).readings]
+
+    def summary(self) -> list[str]:
+        """Say in lines of plain words what was learned."""
+        return self.field.summary()
+
+    def expected(self, records: NDArray, setting: Setting) -> NDArray:
+        """Return what is expected of each step, without the departures."""
+        given = self._given(records)
+        return given.settled(self.field.expected(given.readings, setting))
+
+    def warn_of_faults(
+        self, records: NDArray, locate: Callable[[int, int], str] | None = None, name: str = ""
+    ) -> None:
+        """Name the readings that are ignored. ``locate`` puts a vertex and a step into words."""
+        found = self._marked(records)
+        if not found.any():
+            return
+        names = [f"{value:.10g}" for value in np.unique(records[found])]
+        listed = ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+        vertex, _, time = np.unravel_index(found.argmax(), found.shape)
+        where = f", the first at {locate(int(vertex), int(time))}" if locate else ""
+        warn(
+            f"Suspected markers of missing values: {listed} ({found.sum():,} in all{where}). They "
+            "are ignored, and left as they are. To have them filled, learn with "
+            f"markers=[{names[0]}], or use read_csv(..., na_values=[{names[0]}])."
+        )
+
+    def to_arrays(self) -> dict[str, Any]:
+        """Return what is stored."""
+        own = {"extent": self.extent, "bounds": self.bounds or (np.nan, np.nan)}
+        if self.markers is not None:
+            own["markers"] = np.array(self.markers, float)
+        return own | self.field.to_arrays()
+
+    @classmethod
+    def from_folder(cls, folder: Folder, network: Network, nodes: NDArray) -> Self:
+        """Undo :meth:`to_arrays`."""
+        low, high = folder.take("bounds", (2,), within=None).tolist()
+        markers = None
+        if "markers" in folder.arrays:
+            markers = tuple(folder.take("markers", (None,), within=None).tolist())
+        return cls(
+            Field.from_folder(folder, network, nodes),
+            folder.take("extent", (2, network.n_vertices), within=None),
+            (low, high) if low < high else None,
+            markers,
+        )
+
+    def _marked(self, records: NDArray) -> NDArray:
+        if self.markers is not None:
+            return np.zeros(records.shape, bool)
+        return find_markers(records, self.extent)
+
     def _given(self, records: NDArray) -> _Given:
-        readings = np.where(find_markers(records, self.extent), np.nan, records)
+        readings = np.where(self._marked(records), np.nan, records)
         now = extent_of(readings)
         low, high = np.fmin(self.extent[0], now[0]), np.fmax(self.extent[1], now[1])
         was_hidden = self.field.unseen
