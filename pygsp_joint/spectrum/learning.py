@@ -12,7 +12,7 @@ from scipy import special
 from pygsp_joint._checks import fits_in_memory
 from pygsp_joint.spectrum.bands import Bands, cosine
 from pygsp_joint.spectrum.records import SEED, solve, tracked
-from pygsp_joint.spectrum.smoothing import LOWEST_FLOOR, Spectrum
+from pygsp_joint.spectrum.smoothing import LOWEST_FLOOR, Spectrum, without_notches
 
 # More rounds, sweeps or steps trade time for a closer fit. `make benchmark-recovery` shows both.
 _ROUNDS = 12
@@ -65,7 +65,8 @@ class Model(NamedTuple):
         A small rectangle looks weak by chance, and a large one takes in the signal. The least
         upper confidence bound weighs one against the other.
         """
-        energy, counts = _in_rectangles(self.energy), _in_rectangles(self.counts)
+        kept = self.power / without_notches(self.power)  # An emptied frequency lost its noise too.
+        energy, counts = _in_rectangles(kept * self.energy), _in_rectangles(kept * self.counts)
         with np.errstate(all="ignore"):
             upper_bounds = energy / special.chdtri(counts, 1 - _CHANCE)
         best = np.argmin(upper_bounds)
@@ -95,12 +96,15 @@ def smoothed(bands: Bands, spectra: NDArray) -> tuple[NDArray, NDArray, NDArray]
     return Spectrum(bands, n_times).fit(energy, counts, _SWEEPS), energy, counts
 
 
-def learn(values: NDArray, known: NDArray, bands: Bands, progress: bool) -> Model:
+def learn(
+    values: NDArray, known: NDArray, bands: Bands, progress: bool, *, notches: bool = False
+) -> Model:
     """Fit a stationary Gaussian process to what is ``known``, and fill the rest.
 
     The ``values`` have shape ``(N, records, T)``, mean 0 and variance 1, and are 0 where unknown.
+    With ``notches``, the power keeps its narrow dips, which describe a record but spoil its fill.
     """
-    model = _in_rounds(values, known, bands, progress, _EFFORT)
+    model = _in_rounds(values, known, bands, progress, _EFFORT, notches)
     if known.all():
         return model
     filled, _ = _filled(bands, model.power, model.filled, ~known, _FINAL_RESIDUAL)
@@ -111,11 +115,13 @@ def learn_power(
     values: NDArray, known: NDArray, bands: Bands, progress: bool, effort: int = _EFFORT
 ) -> tuple[NDArray, NDArray]:
     """Return the power that :func:`learn` finds, and the records only roughly filled."""
-    model = _in_rounds(values, known, bands, progress, effort)
-    return model.power, model.filled
+    model = _in_rounds(values, known, bands, progress, effort, notches=False)
+    return without_notches(model.power), model.filled
 
 
-def _in_rounds(values: NDArray, known: NDArray, bands: Bands, progress: bool, effort: int) -> Model:
+def _in_rounds(
+    values: NDArray, known: NDArray, bands: Bands, progress: bool, effort: int, notches: bool
+) -> Model:
     """Alternate between filling the holes and updating the power.
 
     The likelihood is greatest when the filled records have, in each band, the energy that the
@@ -153,6 +159,7 @@ def _in_rounds(values: NDArray, known: NDArray, bands: Bands, progress: bool, ef
         excess = np.maximum(counts / most_counts, 1) ** 2
         energy, counts = energy / excess, counts / excess
         power = spectrum.fit(energy, counts, _SWEEPS_PER_ROUND, floor)
+        power = power if notches else without_notches(power)
     worth = copies / (1 + copies)  # The simulated counts add their own chance error.
     return Model(bands, filled[real], power, worth * energy, worth * counts)
 

@@ -54,7 +54,7 @@ def estimate_psd(J: GraphLike, X: SignalLike, *, progress: bool = False) -> Join
     if not records.scale:
         return JointFilter(joint, as_response(0, "psd"))
 
-    model = learn(records.values, records.known, bands_of(known), progress)
+    model = learn(records.values, records.known, bands_of(known), progress, notches=True)
     tables = [model.power]
     if records.is_complex:
         # The cosine and the sine transform together tell a frequency from its opposite.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse, special
+from scipy import ndimage, sparse, special
 
 from pygsp_joint.spectrum.bands import Bands, hats
 
@@ -26,6 +26,11 @@ _MIXTURE_PRIOR = 0.05  # Knots credited to each strength, so that one that fell 
 _BY_GRAPH_RANK = 2
 _BY_ROUGHNESS = 2
 _BY_TIME_RANK = 4
+
+# A notch is a dip under the median of so many time frequencies, by more than this factor. A wider
+# median bridges wider notches, and also the valleys between close peaks.
+_NOTCH_MEDIAN = 7
+_DEEPEST_DIP = 2
 
 LOWEST_FLOOR = 1e-12  # Of the power, for a variance of 1. It keeps 1 / power within rounding.
 _LEAST_RATIO = 1e-30
@@ -85,6 +90,21 @@ class Spectrum:
             self._product *= np.exp(layer.spread(logs - layer.logs))
             layer.logs = logs
         return self._product + floor
+
+
+def without_notches(power: NDArray) -> NDArray:
+    """Raise the power at time frequencies that were emptied by taking something out.
+
+    Readings less their means, trends or daily profiles have no energy at a few frequencies. Their
+    holes have some, and so has a later record. A law that forbade it would bend every fill.
+    """
+    half = min(_NOTCH_MEDIAN, power.shape[1]) // 2
+    median = ndimage.median_filter(power, (1, 2 * half + 1), mode="mirror")
+    least = median / _DEEPEST_DIP
+    least[:, :half] = median[:, half : half + 1]  # Trends empty several, and power rises towards 0.
+    raised = np.maximum(power, least)
+    raised[:, 0] = raised[:, :2].max(axis=1)
+    return raised
 
 
 def _graph_coordinate(bands: Bands) -> NDArray:

@@ -10,12 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from pygsp_joint._checks import warn
 from pygsp_joint.model.departures.gaussian import FINE, ROUGH, Gaussian
 from pygsp_joint.model.departures.neighbours import N_LAGS, Neighbours
 from pygsp_joint.model.departures.volatility import local_variance
 from pygsp_joint.model.departures.whitening import Whitening
 from pygsp_joint.model.storage.folder import Folder
 from pygsp_joint.spectrum.bands import Bands, hats
+from pygsp_joint.spectrum.smoothing import without_notches
+
+_HARMFUL_NOTCH = 8  # Notches that multiply the mean precision by more stop the solver too early.
 
 
 class Posterior(NamedTuple):
@@ -58,6 +62,7 @@ class Departures:
         power = folder.take("power", (len(nodes), None), within=(0, np.inf))
         if not power.size:
             raise ValueError("a spectrum is empty")
+        power = _mended(power)
         here = bands.nodes
         if here.shape != nodes.shape or not np.allclose(here, nodes, 0, 1e-9 * abs(here).max()):
             power = np.exp(hats(here, nodes) @ np.log(power))
@@ -66,3 +71,16 @@ class Departures:
             nearest = folder.take("nearest", (size, None), "i", within=(-1, size))
             neighbours = Neighbours(nearest, folder.take("taps", (size, N_LAGS, nearest.shape[1])))
         return cls(Whitening(bands, power), neighbours)
+
+
+def _mended(power: NDArray) -> NDArray:
+    """Return a stored spectrum, without its notches if they would spoil the fills."""
+    raised = without_notches(power)
+    if np.mean(1 / power) <= _HARMFUL_NOTCH * np.mean(1 / raised):
+        return power
+    warn(
+        "This model was saved with no power at frequency 0, which made it fill in straight lines. "
+        "Its fills are mended, but its blend and its error bars were fitted to those lines. Learn "
+        "it again with JointModel.from_data."
+    )
+    return raised

@@ -10,6 +10,7 @@ from scipy import ndimage
 from pygsp_joint.model.records.gaps import gap_lengths
 from pygsp_joint.spectrum.bands import Bands, Operator, cosine, hats
 from pygsp_joint.spectrum.learning import smoothed
+from pygsp_joint.spectrum.smoothing import without_notches
 
 _SLOW = 1 / 16  # The share of time frequencies that stands for the inside of a long gap.
 _LEAST_FIRMNESS = 0.2  # Neighbours hold a reading too, which a chain in time leaves out.
@@ -25,7 +26,7 @@ class Whitening:
     @classmethod
     def of(cls, bands: Bands, complete: NDArray) -> Self:
         """Estimate the spectrum of records without holes."""
-        return cls(bands, smoothed(bands, cosine(complete))[0])
+        return cls(bands, without_notches(smoothed(bands, cosine(complete))[0]))
 
     def power_for(self, n_times: int) -> NDArray:
         """Return the spectrum at the cosine frequencies of a record of this length."""
