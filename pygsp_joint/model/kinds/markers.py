@@ -1,34 +1,74 @@
-"""Values that are no readings at all: markers such as -999, and what is far off any scale."""
+"""Values that cannot be readings: markers such as -999, and what is far off any scale.
+
+A value such as 0 or -1 may as well be a machine at rest. It is taken for a marker only if it does
+not behave as a state of the sensors does.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
+
+from pygsp_joint._checks import warn
+from pygsp_joint.model.kinds.clock import by_the_clock
 
 _NINES = [10.0**digits - last for digits in range(2, 11) for last in (1, 0.1, 0.01)]
 _INTEGER_ENDS = [2**15 - 1, 2**16 - 1, 2**31 - 1, -(2**15), 1 - 2**15, -(2**31), 1 - 2**31]
 # 99 is left out, as too likely a count. Single precision matches however a marker was stored.
 _USUAL = np.array([*_NINES[1:], *np.negative(_NINES), *_INTEGER_ENDS, -9], np.float32)
 _HUGE = 1e19  # The fill values of netCDF and its like are above this.
+_POSSIBLE = (-99, 999)  # Only between these may a usual marker also be a state.
 
 # How far a value must lie from a sensor's other readings, in widths of their range:
 _USUAL_GAP = 0.75  # if it is a usual marker,
-_REPEATED_GAP = 2.0  # if it is repeated exactly,
+_REPEATED_GAP = 2.0  # if it is repeated exactly, and the only negative one,
 _WILD_GAP = 20.0  # or whatever it is.
 _FEWEST_OTHERS = 10  # Fewer distinct readings say too little of their range.
 _MOST_MARKERS = 3  # At each end of the range.
+_FEWEST_VISITS = 3  # A state is entered at least so often.
+_NEAR = 0.25  # Readings lead up to a state if most beside it are in this share of all readings.
 
 
-def find_markers(readings: NDArray, extent: NDArray | None = None) -> NDArray:
-    """Mark the suspected markers. ``extent`` holds each sensor's least and largest so far."""
+def find_markers(
+    readings: NDArray, extent: NDArray | None = None, *, only_usual: bool = False
+) -> NDArray:
+    """Mark the suspected markers. ``extent`` holds each sensor's least and largest so far.
+
+    ``only_usual`` is for readings whose range says little, such as a meter's.
+    """
     rows = readings.reshape(len(readings), -1)
-    found = _usual_markers(rows, extent)
-    ordered = np.sort(np.where(found, np.nan, rows) if found.any() else rows, axis=1)
-    widest = np.fmax.reduce(np.diff(ordered, axis=1), axis=1, initial=0)
-    # Only a row with one gap of an eighth of its range can hold any other.
-    for row in np.flatnonzero(8 * widest > np.fmax.reduce(ordered, axis=1) - ordered[:, 0]):
-        for value in _detached(ordered[row][~np.isnan(ordered[row])]):
-            if extent is None or not _is_near(value, *extent[:, row]):
-                found[row] |= rows[row] == value
-    return found.reshape(readings.shape)
+    usual = _usual_markers(rows, extent)
+    found = usual.copy()
+    if not only_usual:
+        found |= _far_off(np.where(usual, np.nan, rows) if usual.any() else rows, extent)
+    found = found.reshape(readings.shape)
+    values, counts = np.unique(readings[found], return_counts=True)
+    is_sure = np.isin(values, rows[usual]) & ((values <= _POSSIBLE[0]) | (values >= _POSSIBLE[1]))
+    for value in values[~is_sure & ((counts >= _FEWEST_VISITS) | (values == 0))]:
+        if _is_state(value, np.where(found & (readings != value), np.nan, readings)):
+            found &= readings != value
+    return found
+
+
+def warn_of_markers(
+    records: NDArray,
+    found: NDArray,
+    locate: Callable[[int, int], str] | None = None,
+    name: str = "",
+) -> None:
+    """Name the suspected markers. ``locate`` puts a vertex and a step into words."""
+    if not found.any():
+        return
+    names = [f"{value:.10g}" for value in np.unique(records[found])]
+    listed = ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+    vertex, _, time = np.unravel_index(found.argmax(), found.shape)
+    where = f", the first at {locate(int(vertex), int(time))}" if locate else ""
+    warn(
+        f"Suspected markers of missing values{name and f' in {name}'}: {listed} ({found.sum():,} "
+        f"in all{where}). They are ignored, and left as they are. To have them filled, learn with "
+        f"markers=[{names[0]}], or use read_csv(..., na_values=[{names[0]}]). If they are "
+        "readings, learn with markers=()."
+    )
 
 
 def extent_of(readings: NDArray) -> NDArray:
@@ -37,10 +77,28 @@ def extent_of(readings: NDArray) -> NDArray:
     return np.array([np.fmin.reduce(rows, axis=1), np.fmax.reduce(rows, axis=1)])
 
 
-def _is_near(value: float, low: float, high: float) -> bool:
-    """A few calm steps make an ordinary reading look far off. The learned range knows better."""
-    margin = _REPEATED_GAP * (high - low)
-    return low - margin <= value <= high + margin
+def _is_state(value: float, readings: NDArray) -> bool:
+    """Tell whether sensors take the value together, by the clock, or step by step."""
+    at, known = readings == value, ~np.isnan(readings)
+    recurs = (at[..., 1:] & ~at[..., :-1]).any(axis=0).sum() >= _FEWEST_VISITS
+    others_too, others = ((mask.sum(axis=0) - 1)[at.any(axis=0)] for mask in (at, known))
+    if (recurs or value == 0) and 2 * others_too.sum() > others.sum():
+        return True
+    return bool(recurs) and (by_the_clock(at, known) or _is_approached(value, readings))
+
+
+def _is_approached(value: float, readings: NDArray) -> bool:
+    """Tell whether the readings next to the value are a sensor's nearest to it, as at dusk."""
+    ranks = []
+    for own in readings.reshape(len(readings), -1):
+        at = own == value
+        others = ~at & ~np.isnan(own)
+        beside = others & (np.roll(at, 1) | np.roll(at, -1))
+        if beside.any():
+            ordered, distances = np.sort(abs(own[others] - value)), abs(own[beside] - value)
+            # Readings that tie, as the zeros of rain do, count as the furthest of them.
+            ranks += list(np.searchsorted(ordered, distances, "right") / len(ordered))
+    return len(ranks) >= 2 * _FEWEST_VISITS and bool(np.quantile(ranks, 0.7) < _NEAR)
 
 
 def _usual_markers(rows: NDArray, extent: NDArray | None) -> NDArray:
@@ -74,6 +132,24 @@ def _marks_with_minus_one(rows: NDArray) -> NDArray:
     return is_minus_one & bool(len(counts) and (count > counts[0] or counts.argmax() == 0))
 
 
+def _far_off(rows: NDArray, extent: NDArray | None) -> NDArray:
+    """Mark the values that are cut off from their sensor's readings, now and as learned."""
+    found, ordered = np.zeros(rows.shape, bool), np.sort(rows, axis=1)
+    widest = np.fmax.reduce(np.diff(ordered, axis=1), axis=1, initial=0)
+    # Only a row with one gap of an eighth of its range can hold any.
+    for row in np.flatnonzero(8 * widest > np.fmax.reduce(ordered, axis=1) - ordered[:, 0]):
+        for value in _detached(ordered[row][~np.isnan(ordered[row])]):
+            if extent is None or not _is_near(value, *extent[:, row]):
+                found[row] |= rows[row] == value
+    return found
+
+
+def _is_near(value: float, low: float, high: float) -> bool:
+    """A few calm steps make an ordinary reading look far off. The learned range knows better."""
+    margin = _REPEATED_GAP * (high - low)
+    return low - margin <= value <= high + margin
+
+
 def _detached(ordered: NDArray) -> list[float]:
     """Return the values at either end that are cut off from the bulk."""
     distinct, counts = np.unique(ordered, return_counts=True)
@@ -86,8 +162,9 @@ def _detached(ordered: NDArray) -> list[float]:
         gap = 0.0
         for rank in reversed(range(trimmed)):
             gap = max(gap, abs(values[rank + 1] - values[rank]))
+            stands_out = repeats[rank] >= 3 and values[rank] < 0 <= values[trimmed]
+            is_far = gap > width * (_REPEATED_GAP if stands_out else _WILD_GAP)
             # What most readings are, such as the 0 of a machine at rest, is no marker.
-            is_repeated = 3 <= repeats[rank] < len(ordered) / 2
-            if gap > width * (_REPEATED_GAP if is_repeated else _WILD_GAP):
-                found += [values[rank]] * int(repeats[rank] < len(ordered) / 2)
+            if is_far and repeats[rank] < len(ordered) / 2:
+                found.append(values[rank])
     return found
