@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from pygsp.graphs import Graph
 from scipy import sparse
 
+from pygsp_joint.graph.sources import LabelledGraph, on_unit_sphere
+
 __all__ = ["Dataset", "us_weather"]
 
 
@@ -63,7 +65,9 @@ def us_weather() -> Dataset:
     weights = sparse.csr_matrix(([float(e["weight"]) for e in edges], ends), (len(vertex),) * 2)
     places = [[float(station["longitude"]), float(station["latitude"])] for station in stations]
     return Dataset(
-        graph=Graph(weights + weights.T, coords=places),
+        graph=LabelledGraph(
+            weights + weights.T, None, coords=places, points=on_unit_sphere(places)
+        ),
         readings=np.array([[float(day[station] or "nan") for day in days] for station in vertex]),
         dates=np.array([day["date"] for day in days], "datetime64[D]"),
         names=tuple(station["name"] for station in stations),

@@ -27,10 +27,24 @@ _FROM_EDGE_INDEX = (
 
 
 class LabelledGraph(Graph):
-    """A PyGSP graph with ``labels``, a name for each vertex, or None."""
+    """A PyGSP graph with ``labels``, a name for each vertex, or None.
 
-    def __init__(self, adjacency: Any, labels: Iterable[Hashable] | None, **options: Any) -> None:
+    ``points`` are places whose straight distances mean something, if it was built from places.
+    Unlike ``coords``, they are not longitudes and latitudes, and no new layout replaces them.
+    """
+
+    points: NDArray | None = None
+
+    def __init__(
+        self,
+        adjacency: Any,
+        labels: Iterable[Hashable] | None,
+        *,
+        points: NDArray | None = None,
+        **options: Any,
+    ) -> None:
         super().__init__(adjacency, **options)
+        self.points = points
         self.labels = checked_labels(labels, self.n_vertices)
 
     def subgraph(self, vertices: ArrayLike) -> "LabelledGraph":
@@ -40,12 +54,30 @@ class LabelledGraph(Graph):
         graph = LabelledGraph(
             plain.W,
             self.labels and [self.labels[vertex] for vertex in chosen],
+            points=None if self.points is None else self.points[chosen],
             lap_type=plain.lap_type,
             coords=getattr(plain, "coords", None),
             plotting=plain.plotting,
         )
         graph.signals = plain.signals
         return graph
+
+
+def on_unit_sphere(degrees: ArrayLike) -> NDArray:
+    """Turn rows of longitude and latitude into points, whose chords rank as great circles do."""
+    lon, lat = np.radians(np.transpose(degrees))
+    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+
+def points_of(G: Any) -> NDArray | None:
+    """Return the vertices' places as ``(N, d)`` Euclidean points, if the graph has any."""
+    graph = G.graph if hasattr(G, "jft") else G
+    points = graph.points if isinstance(graph, LabelledGraph) else None
+    points = getattr(graph, "coords", None) if points is None else points
+    if points is None or np.shape(points)[:1] != (graph.N,):
+        return None
+    points = np.array(points, float).reshape(graph.N, -1)
+    return points if np.isfinite(points).all() else None
 
 
 def as_graph(source: Any, labels: Iterable[Hashable] | None = None) -> tuple[Graph, Labels]:

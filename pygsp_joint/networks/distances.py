@@ -17,10 +17,10 @@ from pygsp_joint.networks.neighbours import (
     nearest_in_blocks,
     tie_order,
     undirected,
-    words,
 )
 from pygsp_joint.signals import tables
 from pygsp_joint.signals.labelled import Labels
+from pygsp_joint.signals.tables import words
 from pygsp_joint.signals.vertices import find, listed, meaning
 
 if TYPE_CHECKING:
@@ -151,7 +151,7 @@ def _from_matrix(matrix: NDArray, labels: Labels, k: int) -> LabelledGraph:
             "distances), or distances.mask(distances == 0) for a DataFrame."
         )
     pairs = Pairs(order[found.sources], order[found.targets], found.lengths)
-    return joined(pairs, count, labels, None)
+    return joined(pairs, count, labels)
 
 
 def _from_pairs(pairs: Pairs, count: int, labels: Labels, k: int) -> LabelledGraph:
@@ -163,7 +163,7 @@ def _from_pairs(pairs: Pairs, count: int, labels: Labels, k: int) -> LabelledGra
     order = np.lexsort((targets, lengths, sources))
     ranks = np.arange(len(order)) - np.searchsorted(sources[order], sources[order])
     kept = order[ranks < k]
-    return joined(Pairs(sources[kept], targets[kept], lengths[kept]), count, labels, None)
+    return joined(Pairs(sources[kept], targets[kept], lengths[kept]), count, labels)
 
 
 def _read_edges(table: Any) -> tuple[Pairs, tuple[Hashable, ...]]:

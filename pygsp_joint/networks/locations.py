@@ -9,10 +9,11 @@ from scipy.spatial import KDTree
 
 from pygsp_joint._checks import whole_number
 from pygsp_joint._extras import is_instance, require
-from pygsp_joint.graph.sources import LabelledGraph
-from pygsp_joint.networks.neighbours import Pairs, joined, tie_order, words
+from pygsp_joint.graph.sources import LabelledGraph, on_unit_sphere
+from pygsp_joint.networks.neighbours import Pairs, joined, tie_order
 from pygsp_joint.signals import tables
 from pygsp_joint.signals.labelled import Labels
+from pygsp_joint.signals.tables import words
 from pygsp_joint.signals.vertices import checked_labels, listed
 
 if TYPE_CHECKING:
@@ -59,15 +60,11 @@ def graph_from_locations(stations: "DataFrame | ArrayLike", k: int = 6) -> Label
     else:
         coords, labels, on_globe = _read_points(stations), None, False
 
-    pairs = _nearest(_on_unit_sphere(coords) if on_globe else coords, labels, k)
+    points = on_unit_sphere(coords) if on_globe else coords.copy()
+    pairs = _nearest(points, labels, k)
     if on_globe:  # Chords rank as great circles do.
         pairs = pairs._replace(lengths=2 * np.arcsin(np.minimum(pairs.lengths / 2, 1)))
-    return joined(pairs, len(coords), labels, coords)
-
-
-def _on_unit_sphere(coords: NDArray) -> NDArray:
-    lon, lat = np.radians(coords.T)
-    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    return joined(pairs, len(coords), labels, coords=coords, points=points)
 
 
 def _nearest(points: NDArray, labels: Labels, k: int) -> Pairs:

@@ -1,7 +1,6 @@
 """From each vertex's nearest neighbours to a weighted, undirected graph."""
 
-import re
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,11 +22,6 @@ class Pairs(NamedTuple):
     lengths: NDArray
 
 
-def words(name: Hashable) -> list[str]:
-    """Split the name of a column, such as ``"stationID"`` or ``"Lat (deg)"``."""
-    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)).lower())
-
-
 def weights_of(lengths: NDArray) -> NDArray:
     """Return a Gaussian of the lengths, as wide as the median one, above a floor."""
     positive = lengths[lengths > 0]
@@ -37,11 +31,11 @@ def weights_of(lengths: NDArray) -> NDArray:
     return (1 - _LEAST_WEIGHT) * np.exp(-((lengths / width) ** 2) / 2) + floor
 
 
-def joined(pairs: Pairs, count: int, labels: Labels, coords: NDArray | None) -> LabelledGraph:
+def joined(pairs: Pairs, count: int, labels: Labels, **places: NDArray) -> LabelledGraph:
     """Join two vertices if either has chosen the other."""
     low, high, lengths = undirected(pairs, count)
     upper = sparse.csr_matrix((weights_of(lengths), (low, high)), shape=(count, count))
-    return LabelledGraph(upper + upper.T, labels, coords=coords)
+    return LabelledGraph(upper + upper.T, labels, **places)
 
 
 def undirected(pairs: Pairs, count: int) -> Pairs:

@@ -69,7 +69,7 @@ def graph_from_readings(
     between = _with_holes(values) if np.isnan(values).any() else _without_holes(values)
     found = nearest_in_blocks(between, len(order), k)
     lengths = np.sqrt(np.maximum(1 + found.lengths, 0))
-    return joined(Pairs(order[found.sources], order[found.targets], lengths), count, labels, None)
+    return joined(Pairs(order[found.sources], order[found.targets], lengths), count, labels)
 
 
 def _standardised(values: NDArray) -> NDArray:

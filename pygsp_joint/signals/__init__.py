@@ -1,11 +1,13 @@
 """The one door: from what users pass to a checked ``(N, T, ...)`` array, and back."""
 
 from pygsp_joint.signals.arrays import flatten, is_lazy, require_finite, unflatten
+from pygsp_joint.signals.covariates import read_covariates
 from pygsp_joint.signals.door import Signal, read, read_record, read_steps
 from pygsp_joint.signals.labelled import Domain
 from pygsp_joint.signals.matching import describe
 from pygsp_joint.signals.splitting import is_labelled
 from pygsp_joint.signals.times import Duration
+from pygsp_joint.signals.traits import read_traits
 from pygsp_joint.signals.vertices import checked_labels
 
 __all__ = [
@@ -18,8 +20,10 @@ __all__ = [
     "is_labelled",
     "is_lazy",
     "read",
+    "read_covariates",
     "read_record",
     "read_steps",
+    "read_traits",
     "require_finite",
     "unflatten",
 ]

@@ -25,7 +25,10 @@ from pygsp_joint.signals.vertices import UnsortedNumbers, same_labels
 
 @dataclass(frozen=True)
 class Signal:
-    """``values`` has shape ``(N, T, ...)``. It may be the caller's memory: never write to it."""
+    """``values`` has shape ``(N, T, ...)``. It may be the caller's memory: never write to it.
+
+    If only the end of a long array was read, ``n_unread`` steps came before it.
+    """
 
     values: Any
     domain: Domain
@@ -33,6 +36,7 @@ class Signal:
     labelling: Labelling | None = None
     timeline: Timeline | None = None
     flat_chunks: tuple | None = None
+    n_unread: int = 0
 
     @property
     def labels(self) -> Labels:
@@ -41,14 +45,25 @@ class Signal:
 
     @property
     def step(self) -> float | None:
-        """The step in seconds, if the data has dates or durations."""
-        return None if self.timeline is None else self.timeline.step
+        """The step in seconds, if the data or its graph has dates or durations."""
+        return (None if self.timeline is None else self.timeline.step) or self.domain.step
 
     @property
     def times(self) -> Any:
         """The time of each step, as dates or numbers that Matplotlib can draw."""
         n_times = self.domain.shape[1]
         return np.arange(n_times) if self.timeline is None else self.timeline.for_plots()[-n_times:]
+
+    def instants(self, ahead: int = 0) -> tuple[NDArray, NDArray] | None:
+        """Return the seconds since 1970 of each step and of ``ahead`` more; None without dates.
+
+        The first array counts in UTC, and the second by the wall clock.
+        """
+        if self.timeline is None or not self.timeline.stamps.kind.startswith("dates"):
+            return None
+        seconds, wall = self.timeline.as_numbers(ahead)
+        count = self.domain.shape[1] + ahead
+        return seconds[-count:], wall[-count:]
 
     def steps_in(self, duration: Duration, name: str = "max_gap") -> int:
         """Return the whole steps in the argument ``name``: a duration, or a number of steps."""
@@ -117,13 +132,16 @@ def read_record(
         domain = Domain(values.shape[:2], labels, times.rate("day"), times.step)
         return _checked(Signal(values, domain, False, labelling, times), True, lazy)
 
+    n_unread = 0
     if last is not None and isinstance(X, np.ndarray) and X.ndim > 1 and len(X) == n_vertices:
-        X = X[:, -last:]  # Before a long record is converted to floats.
+        n_unread, X = max(X.shape[1] - last, 0), X[:, -last:]  # Before all is converted to floats.
     values = _array(X, lazy)
     signal = _shaped(values, Domain(_shape_of_record(values.shape, n_vertices), labels))
     if last is not None:
         values = signal.values[:, -last:]
-        signal = replace(signal, values=values, domain=Domain(values.shape[:2], labels))
+        n_unread += signal.values.shape[1] - values.shape[1]
+        domain = Domain(values.shape[:2], labels)
+        signal = replace(signal, values=values, domain=domain, n_unread=n_unread)
     _warn_of_order(labels)
     return _checked(signal, True, lazy)
 

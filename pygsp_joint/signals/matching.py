@@ -84,7 +84,9 @@ def unlabel_record(
         n_rows = max(last, _ROWS_TO_TELL_A_STEP)
         if len(data) > n_rows and is_in_order(data.index):
             try:
-                return unlabel_record(data.iloc[-n_rows:], n_vertices, labels, step, last)
+                end = unlabel_record(data.iloc[-n_rows:], n_vertices, labels, step, last)
+                assert end.timeline is not None
+                return end._replace(timeline=replace(end.timeline, unread=data.index[:-n_rows]))
             except ValueError:
                 pass  # A long outage near the end looks like a slip, until all rows are seen.
 

@@ -19,12 +19,9 @@ from pygsp_joint.signals.labelled import (
     _SeriesLabelling,
 )
 from pygsp_joint.signals.stamps import is_dated, parse
+from pygsp_joint.signals.tables import STATION_NAMES, TIME_NAMES, VERTEX_NAMES
 from pygsp_joint.signals.times import timeline
 from pygsp_joint.signals.vertices import find, listed, same_labels
-
-_TIME_NAMES = ("time", "times", "date", "t", "datetime", "timestamp")
-_VERTEX_NAMES = ("vertex", "node")
-_STATION_NAMES = ("station", "sensor", "site", "channel")
 
 Choice = TypeVar("Choice")
 
@@ -55,7 +52,7 @@ def split(data: Any, n_vertices: int | None, labels: Labels) -> tuple[Any, Label
     return _split_array(data, n_vertices, labels)
 
 
-def _narrowed(choices: list[Choice], clues: Sequence[Callable[[Choice], bool]]) -> list[Choice]:
+def narrowed(choices: list[Choice], clues: Sequence[Callable[[Choice], bool]]) -> list[Choice]:
     """Keep the choices that fit each clue in turn, unless none does."""
     for clue in clues:
         if len(choices) > 1:
@@ -84,17 +81,17 @@ def _split_array(array: Any, n_vertices: int | None, labels: Labels) -> tuple[An
     def is_named(dim: Hashable) -> bool:
         return dim in array.coords and same_labels(array.get_index(dim).tolist(), labels or ())
 
-    pairs = _narrowed(
+    pairs = narrowed(
         list(itertools.permutations(array.dims, 2)),
         [
             lambda pair: pair == SPECTRUM,
-            lambda pair: str(pair[1]).lower() in _TIME_NAMES,
+            lambda pair: str(pair[1]).lower() in TIME_NAMES,
             lambda pair: is_dated(array.get_index(pair[1])),
             lambda pair: not any(str(dim).startswith(BANK) for dim in pair),
             lambda pair: is_named(pair[0]),
-            lambda pair: str(pair[0]).lower() in _VERTEX_NAMES,
+            lambda pair: str(pair[0]).lower() in VERTEX_NAMES,
             lambda pair: array.sizes[pair[0]] == n_vertices,
-            lambda pair: str(pair[0]).lower().startswith(_STATION_NAMES),
+            lambda pair: str(pair[0]).lower().startswith(STATION_NAMES),
         ],
     )
     if len(pairs) != 1:
@@ -179,16 +176,16 @@ def _time_level(index: Any, n_vertices: int | None, labels: Labels) -> int:
             return False
 
     others = [index.droplevel(level).unique() for level in range(index.nlevels)]
-    levels = _narrowed(
+    levels = narrowed(
         list(range(index.nlevels)),
         [
             lambda level: (others[level].name, index.names[level]) == SPECTRUM,
-            lambda level: str(index.names[level]).lower() in _TIME_NAMES,
+            lambda level: str(index.names[level]).lower() in TIME_NAMES,
             lambda level: is_dated(index.unique(level)),
-            lambda level: str(others[level].name).lower() in _VERTEX_NAMES,
+            lambda level: str(others[level].name).lower() in VERTEX_NAMES,
             lambda level: same_labels(others[level].tolist(), labels or ()),
             lambda level: bool((find(others[level].tolist(), labels or ()) >= 0).any()),
-            lambda level: str(others[level].name).lower().startswith(_STATION_NAMES),
+            lambda level: str(others[level].name).lower().startswith(STATION_NAMES),
             lambda level: len(others[level]) == n_vertices,
             reads_as_dates,
             lambda level: index.unique(level).dtype.kind in "iuf",

@@ -8,11 +8,13 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pygsp_joint._extras import is_instance, require
 
 _OFFSET = r"(?<=\d)\s*(?:Z|[+-]\d\d:?\d\d)$"
 _YEAR_FIRST = r"\d{4}[-/.]\d\d?(?:$|[-/.]\d)"
+_USUAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 _FIELDS = {
     **dict.fromkeys(["%m", "%d", "%H", "%I", "%M", "%S"], r"\d\d?"),
     "%Y": r"\d{4}",
@@ -37,13 +39,49 @@ class Stamps(NamedTuple):
     """An index as numbers, durations, dates of pandas or dates of cftime, row for row.
 
     ``spell`` writes other such times as the index does. For dates of pandas, ``wall`` is what the
-    wall clock shows, and ``from_wall`` turns its readings into times.
+    wall clock shows, and ``from_wall`` turns its readings into times. ``has_zone`` is whether they
+    name a time zone or an offset from UTC.
     """
 
     times: Any
     spell: Callable[[Any], Any] = _unchanged
     wall: Any = None
     from_wall: Callable[[Any], Any] = _unchanged
+    has_zone: bool = False
+
+    @property
+    def kind(self) -> str:
+        """What the times are, for a message. Only times of one kind can be compared."""
+        if is_cftime(self.times) and self.times[0].calendar not in _USUAL_CALENDARS:
+            return f"dates of the {self.times[0].calendar} calendar"
+        if self.wall is not None or is_cftime(self.times):
+            return "dates"
+        return "durations" if self.times.dtype.kind == "m" else "numbers"
+
+    def of(self, times: Any) -> "Stamps":
+        """Return the stamps of other such times."""
+        if self.wall is None:
+            return self._replace(times=times)
+        if times.tz is not None:
+            return self._replace(times=times, wall=times.tz_localize(None))
+        offsets = (self.wall - self.times)[_before(times, self.times)]
+        return self._replace(times=times, wall=times + offsets)
+
+    def as_numbers(self) -> tuple[NDArray, NDArray]:
+        """Return floats, in UTC and by the wall clock: seconds, which for dates start in 1970."""
+        wall = self.times if self.wall is None else self.wall
+        return _as_numbers(self.times), _as_numbers(wall)
+
+
+def _as_numbers(times: Any) -> NDArray:
+    if is_cftime(times):
+        epoch = times[0].replace(
+            year=1970, month=1, day=1, hour=0, minute=0, second=0, microsecond=0
+        )
+        return (times.to_numpy() - epoch).astype("m8[us]") / np.timedelta64(1, "s")
+    if times.dtype.kind in "mM":
+        return times.asi8 / (np.timedelta64(1, "s") / np.timedelta64(1, times.unit))
+    return times.to_numpy(float)
 
 
 def is_cftime(index: Any) -> bool:
@@ -140,7 +178,7 @@ def _dates(index: Any) -> Stamps:
         summer = np.ones(len(wall), bool)
         return wall.tz_localize(index.tz, ambiguous=summer, nonexistent="shift_forward")
 
-    return Stamps(index, wall=index.tz_localize(None), from_wall=from_wall)
+    return Stamps(index, wall=index.tz_localize(None), from_wall=from_wall, has_zone=True)
 
 
 def _text(pd: Any, text: Any) -> Stamps:
@@ -192,22 +230,25 @@ def _guess(pd: Any, example: str, dayfirst: bool) -> str:
     return spelling if "%Y" in spelling and not re.match(r"%Y\W?%d", spelling) else ""
 
 
+def _before(new: Any, known: Any) -> NDArray:
+    """Return the position of the known time before each new one, or of the first."""
+    order = known.argsort()
+    return order[np.maximum(known[order].searchsorted(new, "right") - 1, 0)]
+
+
 def _spelled(pd: Any, text: Any, spelling: str, times: Any, wall: Any) -> Stamps:
     """Text gives no time zone, so a new stamp takes the offset from UTC of the one before it."""
 
-    def before(new: Any, known: Any) -> Any:
-        order = known.argsort()
-        return order[np.maximum(known[order].searchsorted(new, "right") - 1, 0)]
-
     def from_wall(new: Any) -> Any:
-        return new - (wall - times)[before(new, wall)]
+        return new - (wall - times)[_before(new, wall)]
 
     def spell(new: Any) -> Any:
-        rows = before(new, times)
+        rows = _before(new, times)
         shown = new + (wall - times)[rows]
         return _write(pd, shown, spelling, text, rows) if spelling else shown.astype(str)
 
-    return Stamps(times, spell, wall, from_wall)
+    has_zone = "%z" in spelling.lower() or not wall.equals(times)
+    return Stamps(times, spell, wall, from_wall, has_zone)
 
 
 def _write(pd: Any, wall: Any, spelling: str, text: Any, rows: Any) -> Any:

@@ -11,6 +11,15 @@ from numpy.typing import NDArray
 from pygsp_joint._extras import require
 from pygsp_joint.signals.arrays import is_number
 
+TIME_NAMES = ("time", "times", "date", "t", "datetime", "timestamp")
+VERTEX_NAMES = ("vertex", "node")
+STATION_NAMES = ("station", "sensor", "site", "channel")
+
+
+def words(name: Hashable) -> list[str]:
+    """Split the name of a column, such as ``"stationID"`` or ``"Lat (deg)"``."""
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)).lower())
+
 
 def is_blank(cells: Any) -> NDArray:
     """Tell which entries of an index or a column are missing, or only spaces."""

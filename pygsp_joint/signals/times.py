@@ -30,13 +30,17 @@ _FEW_ROWS = 3  # So few may all be several steps apart.
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """``index[order]`` rises in time, and lies at ``grid.slots``. ``stamps`` are in that order."""
+    """``index[order]`` rises in time, and lies at ``grid.slots``. ``stamps`` are in that order.
+
+    If only the end of a long record was read, ``unread`` is the index of the rows before it.
+    """
 
     index: Any
     order: NDArray
     stamps: Stamps
     clock: Clock
     grid: Grid
+    unread: Any = None
 
     @property
     def n_steps(self) -> int:
@@ -79,6 +83,16 @@ class Timeline:
             return times.total_seconds().to_numpy()
         return times if times.dtype.kind == "M" else times.to_numpy()
 
+    def as_numbers(self, ahead: int) -> tuple[NDArray, NDArray]:
+        """Return ``Stamps.as_numbers`` of each step, and of so many steps after the last."""
+        found = np.empty((2, self.n_steps + ahead))
+        found[:, self.grid.slots] = self.stamps.as_numbers()
+        if self.n_absent:
+            found[:, self._absent] = self.stamps.of(self._times_at(self._absent)).as_numbers()
+        if ahead:
+            found[:, self.n_steps :] = self.stamps.of(self._next(ahead)).as_numbers()
+        return found[0], found[1]
+
     def following(self, count: int) -> Any:
         """Return stamps for the steps after the last."""
         pd = require("pandas", "Labelled data")
@@ -86,6 +100,15 @@ class Timeline:
             step = abs(self.index.step)
             start = self.index.max() + step
             return pd.RangeIndex(start, start + count * step, step, name=self.index.name)
+        times = self._next(count)
+        if _offset(self.index) is not None:
+            return times
+        return _retyped(self.stamps.spell(times), self.index)
+
+    def _next(self, count: int) -> Any:
+        pd = require("pandas", "Labelled data")
+        if isinstance(self.index, pd.RangeIndex):
+            return self.following(count)
         if (offset := _offset(self.index)) is not None:
             options = {"freq": offset, "name": self.index.name, "unit": self.index.unit}
             return pd.date_range(self.index[-1], periods=count + 1, **options)[1:]
@@ -94,8 +117,7 @@ class Timeline:
                 f"The single time {self.index[0]} does not tell the step to the next. Give at "
                 "least two rows."
             )
-        times = self._times_at(self.n_steps + np.arange(count))
-        return _retyped(self.stamps.spell(times), self.index)
+        return self._times_at(self.n_steps + np.arange(count))
 
     def refuse_absent(self) -> None:
         """Raise if a step has no row."""
@@ -108,10 +130,14 @@ class Timeline:
                 "returns the whole grid, or resample to a longer step."
             )
 
+    @property
+    def _absent(self) -> NDArray:
+        return np.setdiff1d(np.arange(self.n_steps), self.grid.slots)
+
     def _filled(self, present: Any, spelled: bool) -> Any:
         if not self.n_absent:
             return present
-        absent = np.setdiff1d(np.arange(self.n_steps), self.grid.slots)
+        absent = self._absent
         new = self.stamps.spell(self._times_at(absent)) if spelled else self._times_at(absent)
         return present.append(new)[np.concatenate([self.grid.slots, absent]).argsort()]
 
