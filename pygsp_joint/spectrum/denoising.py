@@ -1,13 +1,15 @@
-"""``denoise``: the Wiener filter of the readings' own spectrum."""
+"""``denoise``: the Wiener filter of the readings' own spectrum, or total variation."""
 
 from typing import overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pygsp_joint._checks import positive_number
+from pygsp_joint._checks import one_of, positive_number
 from pygsp_joint._types import GraphLike, LabelledT, SignalLike
 from pygsp_joint.graph.representation import Representation
+from pygsp_joint.inverse import variation
+from pygsp_joint.inverse.differences import Weights, checked_weights
 from pygsp_joint.spectrum.bands import Bands, bands_of
 from pygsp_joint.spectrum.learning import learn
 from pygsp_joint.spectrum.levels import relevelled
@@ -19,29 +21,54 @@ from pygsp_joint.spectrum.units import FEWEST_READINGS, groups, units_of
 
 @overload
 def denoise(
-    J: GraphLike, X: LabelledT, noise: float | None = ..., *, progress: bool = ...
+    J: GraphLike,
+    X: LabelledT,
+    noise: float | None = ...,
+    *,
+    method: str = ...,
+    weights: Weights | None = ...,
+    progress: bool = ...,
 ) -> LabelledT: ...
 @overload
 def denoise(
-    J: GraphLike, X: ArrayLike, noise: float | None = ..., *, progress: bool = ...
+    J: GraphLike,
+    X: ArrayLike,
+    noise: float | None = ...,
+    *,
+    method: str = ...,
+    weights: Weights | None = ...,
+    progress: bool = ...,
 ) -> NDArray: ...
 def denoise(
-    J: GraphLike, X: SignalLike, noise: float | None = None, *, progress: bool = False
+    J: GraphLike,
+    X: SignalLike,
+    noise: float | None = None,
+    *,
+    method: str = "wiener",
+    weights: Weights | None = None,
+    progress: bool = False,
 ) -> SignalLike:
-    """Remove white noise with the joint Wiener filter of the estimated spectrum.
+    """Remove white noise, from a smooth signal or from one with sharp edges.
 
     Parameters
     ----------
     J : TemporalGraph, or any graph that it takes
     X : array, DataFrame or DataArray
-        Sensors may differ in level and size, and the records along further axes in their units.
-        Missing values come back filled.
+        The records along further axes may differ in their units, and for ``"wiener"`` the sensors
+        in level and size. Missing values come back filled.
     noise : float, optional
         The noise's standard deviation, in the units of ``X`` and the same for all of it. By
-        default each sensor's is read off the spectrum's floor, so whatever in the signal is
-        itself white counts as noise.
+        default it is estimated, and whatever in the signal is itself white counts as noise.
+    method : {"wiener", "tv"}
+        ``"wiener"`` is the joint Wiener filter of the estimated spectrum. ``"tv"`` keeps edges. It
+        minimises half the squared error on the observed values, plus the total variation:
+        ``tau_t`` times the sum of ``abs(X[n, t] - X[n, t - 1])``, and ``tau_g`` times that of
+        ``W[m, n] * abs(X[m, t] - X[n, t])`` over the edges. A record's ends never meet.
+    weights : (tau_t, tau_g), optional
+        Those of ``"tv"``. By default, those with the least error by Stein's estimate, which also
+        decides whether to restore the height of the jumps.
     progress : bool
-        Whether to show a progress bar while learning from records with holes.
+        Whether to show progress: that of ``"tv"``, or of learning from records with holes.
 
     Examples
     --------
@@ -50,10 +77,24 @@ def denoise(
     >>> noisy = clean + np.random.default_rng(0).normal(0, 1, clean.shape)
     >>> bool(np.std(pj.denoise(G, noisy) - clean) < 0.2)
     True
+    >>> pj.denoise([[0]], [[0.0, 0.0, 4.0, 4.0]], method="tv", weights=(1, 0)).round(2)
+    array([[0.5, 0.5, 3.5, 3.5]])
     """
+    one_of("method", method, ("wiener", "tv"))
+    if weights is not None:
+        if method != "tv":
+            raise ValueError(
+                'The Wiener filter has no weights. Add method="tv", or leave them out.'
+            )
+        if noise is not None:
+            raise ValueError("The noise only serves to choose the weights. Give one or the other.")
+        weights = checked_weights("weights", weights)
     if noise is not None:
         noise = positive_number("noise", noise, or_zero=True)
     records = Records(J, X)
+    if method == "tv":
+        graph, signal = records.joint.graph, records.signal
+        return signal.like(variation.denoise(graph, signal.values, weights, noise, progress))
     cleaned = records.values.copy()
     if records.scale:
         laplacian = records.now.representation.laplacian
