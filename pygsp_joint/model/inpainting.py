@@ -1,7 +1,7 @@
 """``inpaint``: filling the holes in readings, in one call."""
 
 from functools import partial
-from typing import overload
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,11 +9,17 @@ from numpy.typing import ArrayLike, NDArray
 from pygsp_joint._checks import one_of, positive_number
 from pygsp_joint._extras import require
 from pygsp_joint._types import GraphLike, LabelledT, SignalLike
-from pygsp_joint.model.records.limits import Bounds, checked_bounds, merged
-from pygsp_joint.model.records.network import read_network
+from pygsp_joint.model.kinds.markers import find_markers, warn_of_markers
+from pygsp_joint.model.kinds.options import Markers
+from pygsp_joint.model.records.arrays import as_records
+from pygsp_joint.model.records.limits import clipped, merged
+from pygsp_joint.model.records.naming import names_of
+from pygsp_joint.model.records.network import Network, read_network
+from pygsp_joint.model.records.options import Kinds, Limits, Options, unmarked
+from pygsp_joint.model.records.setting import Setting
 from pygsp_joint.model.records.stretches import in_stretches
-from pygsp_joint.model.variables import Variables, warn_of_markers
-from pygsp_joint.signals import Duration
+from pygsp_joint.model.variables import Variables
+from pygsp_joint.signals import Duration, Signal
 from pygsp_joint.spectrum import penalties, wiener
 from pygsp_joint.spectrum.records import Records
 
@@ -24,7 +30,11 @@ def inpaint(
     X: LabelledT,
     *,
     method: str = ...,
-    bounds: Bounds | None = ...,
+    kind: Kinds = ...,
+    markers: Markers = ...,
+    bounds: Limits = ...,
+    covariates: Any = ...,
+    traits: Any = ...,
     max_gap: Duration | None = ...,
     weights: tuple[float, float] | None = ...,
     progress: bool = ...,
@@ -35,7 +45,11 @@ def inpaint(
     X: ArrayLike,
     *,
     method: str = ...,
-    bounds: Bounds | None = ...,
+    kind: Kinds = ...,
+    markers: Markers = ...,
+    bounds: Limits = ...,
+    covariates: Any = ...,
+    traits: Any = ...,
     max_gap: Duration | None = ...,
     weights: tuple[float, float] | None = ...,
     progress: bool = ...,
@@ -45,7 +59,11 @@ def inpaint(
     X: SignalLike,
     *,
     method: str = "auto",
-    bounds: Bounds | None = None,
+    kind: Kinds = "auto",
+    markers: Markers = "auto",
+    bounds: Limits = None,
+    covariates: Any = None,
+    traits: Any = None,
     max_gap: Duration | None = None,
     weights: tuple[float, float] | None = None,
     progress: bool = False,
@@ -55,15 +73,21 @@ def inpaint(
     Parameters
     ----------
     J : TemporalGraph, or any graph that it takes
-    X : array, DataFrame, long Series or DataArray
-        NaN, ``pd.NA``, masked values and absent rows are missing. Further axes are more records.
+    X : array, DataFrame, long Series, DataArray or Dataset
+        NaN, ``pd.NA``, masked values and absent rows are missing. Further axes hold trials or
+        variables; see :doc:`/variables`.
     method : {"auto", "wiener", "tikhonov", "sobolev"}
         ``"auto"`` learns a :class:`JointModel` from ``X``. ``"wiener"`` is the best linear
         estimate if all sensors are alike: it learns only the joint spectrum. The others minimise
         the squared error on the observed values plus a penalty, with ``D`` the difference in
         time: ``tau_t ‖X D‖² + tau_g tr(Xᵀ L X)``, the Dirichlet form; or
         ``gamma tr((X D)ᵀ (L + epsilon I) X D)``, of Giraldo et al.
-    bounds : (low, high), optional
+    kind, covariates, traits : optional
+        As in :meth:`JointModel.from_data`. Only ``"auto"`` takes them.
+    markers : numbers, or "auto"
+        The values that mean "missing", such as ``[-999]``. They are filled. By default,
+        ``"auto"`` guesses them, ignores them with a warning, and leaves them as they are.
+    bounds : (low, high), or a mapping by variable, optional
         Limits of the filled values; None leaves a side open. By default, ``"auto"`` fills
         nothing below 0 if no reading is.
     max_gap : int or duration, optional
@@ -90,23 +114,50 @@ def inpaint(
         require("tqdm", "progress=True")
 
     if method == "auto":
-        network, signal = read_network(J, X, lazy=False)
+        network, signal = read_network(J, X, traits, lazy=False)
     else:
         records = Records(J, X)
         signal = records.signal
-    given, limits = signal.values, checked_bounds(bounds, signal.values)
+    options = Options.read(signal, kind, bounds, markers)
+    signal = unmarked(signal, options.markers)
     longest = None if max_gap is None else signal.steps_in(max_gap)
+    if method == "auto":
+        setting = Setting.of_signal(signal, covariates)
+        return signal.like(_model_fill(network, signal, setting, options, longest, progress))
 
-    if method != "auto":
-        filled = _stationary_fill(records, method, weights, progress)
-        filled = filled if limits is None else np.clip(filled, *limits)
-        return signal.like(merged(given, filled, longest))
-    warn_of_markers(given, None, signal)
+    if set(options.kinds) - {"auto", "level"} or covariates is not None or traits is not None:
+        raise ValueError(
+            f"method={method!r} fills levels from the readings alone. Leave out kind, covariates "
+            'and traits, or use method="auto".'
+        )
+    if options.markers:
+        records = Records(records.joint, signal.like(signal.values))
+    filled = _stationary_fill(records, method, weights, progress)
+    return signal.like(merged(signal.values, clipped(filled, options.bounds), longest))
+
+
+def _model_fill(
+    network: Network,
+    signal: Signal,
+    setting: Setting,
+    options: Options,
+    max_gap: int | None,
+    progress: bool,
+) -> NDArray:
+    given = signal.values
     if not np.isnan(given).any():
-        return signal.like(given.copy())
-    variables = Variables.learn(network, given, limits, only_to_fill=True, progress=progress)
-    job = partial(variables.fill, max_gap=longest)
-    return signal.like(in_stretches(job, given, 1 + (longest or 0), progress))
+        if options.markers is None:
+            records = as_records(given)
+            found = np.stack([find_markers(one) for one in records.swapaxes(0, 1)], axis=1)
+            warn_of_markers(records, found, signal.locate)
+        return given.copy()
+    variables = Variables.learn(
+        network, signal, setting, options, only_to_fill=True, progress=progress
+    )
+    matched = variables.matched(names_of(signal), given)
+    matched.warn_of_faults(given, signal.locate)
+    reach = max(1 + (max_gap or 0), matched.reach(given))
+    return in_stretches(partial(matched.fill, max_gap=max_gap), given, setting, reach, progress)
 
 
 def _stationary_fill(

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Hashable
+from datetime import timedelta
 from functools import partial
 from typing import Any, Self, overload
 
@@ -12,14 +13,17 @@ from pygsp_joint import signals
 from pygsp_joint._checks import fits_in_memory, positive_number, whole_number
 from pygsp_joint._extras import require
 from pygsp_joint._types import GraphLike, LabelledOrLazyT, LabelledT, SignalLike
-from pygsp_joint.model.records.arrays import as_records, require_readings
-from pygsp_joint.model.records.limits import Bounds, checked_bounds
+from pygsp_joint.model.calls import Call, read_call, read_end
+from pygsp_joint.model.kinds.options import Markers
+from pygsp_joint.model.records.naming import Names, names_of
 from pygsp_joint.model.records.network import Network, read_network
+from pygsp_joint.model.records.options import Kinds, Limits, Options, unmarked
 from pygsp_joint.model.records.setting import Setting
-from pygsp_joint.model.records.stretches import in_stretches
+from pygsp_joint.model.records.stretches import in_stretches, locator
 from pygsp_joint.model.storage import archive, formats
-from pygsp_joint.model.variables import Variables, warn_of_markers
+from pygsp_joint.model.variables import Variables
 from pygsp_joint.signals import Duration
+from pygsp_joint.signals.vertices import listed
 
 Seed = int | np.random.Generator | None
 
@@ -68,186 +72,238 @@ class JointModel:
 
     @classmethod
     def from_data(
-        cls, G: GraphLike, X: SignalLike, *, bounds: Bounds | None = None, progress: bool = False
+        cls,
+        G: GraphLike,
+        X: SignalLike,
+        *,
+        kind: Kinds = "auto",
+        markers: Markers = "auto",
+        bounds: Limits = None,
+        covariates: Any = None,
+        traits: Any = None,
+        progress: bool = False,
     ) -> Self:
         """Learn from a record. There is nothing to tune, and every run gives the same model.
 
         Parameters
         ----------
         G : TemporalGraph, or any graph that it takes
-        X : array, DataFrame, long Series, DataArray or Dask array
-            NaN and absent rows are holes. Records along further axes share a model if they are
-            alike, and otherwise get one each. Of a long record, only some stretches are read.
-        bounds : (low, high), optional
+        X : array, DataFrame, long Series, DataArray, Dataset or Dask array
+            NaN and absent rows are holes. Further axes hold trials or variables; see
+            :doc:`/variables`. Of a long record, only some stretches are read.
+        kind : {"auto", "level", "amount", "total", "angle"}, or a mapping by variable
+            What the readings are: levels, as temperatures; amounts, as rain; a meter's running
+            totals; or angles in degrees. See :doc:`/kinds`.
+        markers : numbers, or "auto"
+            The values that mean "missing", such as ``[-999]``. They are holes, in this record
+            and in later ones. ``()`` says that there are none. By default they are guessed,
+            ignored with a warning, and not filled.
+        bounds : (low, high), or a mapping by variable, optional
             Limits of fills, intervals, samples and forecasts; None leaves a side open. By
             default, nothing goes below 0 while no reading has.
+        covariates : DataFrame of times by names, DataArray or (N, T, k) array, optional
+            What is known at every time, such as the weather or holidays. Dated ones are matched
+            by their stamps. Every later call needs them too, and a forecast for its own steps.
+        traits : table of sensors by names, or (N, k) array, optional
+            What is known of each sensor, such as its height. It helps those without readings.
         progress : bool
             Whether to show progress bars.
         """
         if progress:
             require("tqdm", "progress=True")
-        network, signal = read_network(G, X, lazy=True)
-        limits = checked_bounds(bounds, signal.values)
-        options = {"only_to_fill": False, "progress": progress}
-        variables = Variables.learn(network, signal.values, limits, **options)
+        network, signal = read_network(G, X, traits, lazy=True)
+        options = Options.read(signal, kind, bounds, markers)
+        signal, setting = unmarked(signal, options.markers), Setting.of_signal(signal, covariates)
+        variables = Variables.learn(
+            network, signal, setting, options, only_to_fill=False, progress=progress
+        )
         if not signals.is_lazy(signal.values):
-            warn_of_markers(signal.values, None, signal)
+            matched = variables.matched(names_of(signal), signal.values)
+            matched.warn_of_faults(signal.values, signal.locate)
         return cls(network, variables)
 
+    def summary(self) -> str:
+        """Say what was learned, and how well it did on held-out readings beside plain methods."""
+        network, variables = self._network, self._variables
+        count, lines = len(variables.each), []
+        head = f"A model of {self.n_vertices:,} sensor{'s' * (self.n_vertices > 1)}"
+        head += f" and {count} variables" * (count > 1)
+        head += f", at steps of {timedelta(seconds=network.step)}." if network.step else "."
+        if variables.covariates:
+            lines.append(f"It needs the covariates {listed(variables.covariates)}.")
+        if network.trait_names:
+            lines.append(f"It knows the sensors' {listed(network.trait_names)}.")
+        return "\n".join([head, *lines, *variables.summary()]).rstrip()
+
     @overload
-    def inpaint(self, X: LabelledOrLazyT, *, max_gap: Duration | None = ...) -> LabelledOrLazyT: ...
+    def inpaint(
+        self, X: LabelledOrLazyT, *, max_gap: Duration | None = ..., covariates: Any = ...
+    ) -> LabelledOrLazyT: ...
     @overload
-    def inpaint(self, X: ArrayLike, *, max_gap: Duration | None = ...) -> NDArray: ...
-    def inpaint(self, X: SignalLike, *, max_gap: Duration | None = None) -> SignalLike:
+    def inpaint(
+        self, X: ArrayLike, *, max_gap: Duration | None = ..., covariates: Any = ...
+    ) -> NDArray: ...
+    def inpaint(
+        self, X: SignalLike, *, max_gap: Duration | None = None, covariates: Any = None
+    ) -> SignalLike:
         """Fill the holes, and leave the readings as they are. A lazy record stays lazy.
 
         Gaps longer than ``max_gap`` stay NaN. It is a number of steps, or with a dated index a
         duration such as ``"6h"``.
         """
-        signal = self._read(X, lazy=True, real=False)
-        longest = None if max_gap is None else signal.steps_in(max_gap)
-        job = partial(_on_stretch, self, "fill", longest, signals.is_lazy(signal.values))
-        return signal.like(in_stretches(job, signal.values, 1 + (longest or 0)))
+        call = self._read(X, covariates, lazy=True, real=False)
+        longest = None if max_gap is None else call.signal.steps_in(max_gap)
+        return call.signal.like(self._by_stretch(call, "fill", longest, 1 + (longest or 0)))
 
     @overload
-    def interval(self, X: LabelledT, level: float = ...) -> tuple[LabelledT, LabelledT]: ...
+    def interval(
+        self, X: LabelledT, level: float = ..., *, covariates: Any = ...
+    ) -> tuple[LabelledT, LabelledT]: ...
     @overload
-    def interval(self, X: ArrayLike, level: float = ...) -> tuple[NDArray, NDArray]: ...
-    def interval(self, X: SignalLike, level: float = 0.9) -> tuple[SignalLike, SignalLike]:
+    def interval(
+        self, X: ArrayLike, level: float = ..., *, covariates: Any = ...
+    ) -> tuple[NDArray, NDArray]: ...
+    def interval(
+        self, X: SignalLike, level: float = 0.9, *, covariates: Any = None
+    ) -> tuple[SignalLike, SignalLike]:
         """Return ``(low, high)``, which hold the share ``level`` of the missing readings.
 
         Both equal ``X`` where it is observed.
         """
-        level, signal = _checked_level(level), self._read(X)
-        job = partial(
-            self._variables.apply,
-            lambda variable, x: variable.interval(x, Setting.of_length(x.shape[2]), level),
-        )
-        ends = _where_missing(signal.values, in_stretches(job, signal.values))
-        return signal.like(ends[..., 0]), signal.like(ends[..., 1])
+        level, call = _checked_level(level), self._read(X, covariates)
+        ends = self._by_stretch(call, "interval", level)
+        return call.signal.like(ends[..., 0]), call.signal.like(ends[..., 1])
 
     @overload
-    def sample(self, X: LabelledT, n_samples: int, *, seed: Seed = ...) -> LabelledT: ...
+    def sample(
+        self, X: LabelledT, n_samples: int, *, seed: Seed = ..., covariates: Any = ...
+    ) -> LabelledT: ...
     @overload
-    def sample(self, X: ArrayLike, n_samples: int, *, seed: Seed = ...) -> NDArray: ...
-    def sample(self, X: SignalLike, n_samples: int, *, seed: Seed = None) -> SignalLike:
+    def sample(
+        self, X: ArrayLike, n_samples: int, *, seed: Seed = ..., covariates: Any = ...
+    ) -> NDArray: ...
+    def sample(
+        self, X: SignalLike, n_samples: int, *, seed: Seed = None, covariates: Any = None
+    ) -> SignalLike:
         """Draw plausible completions, along a new last axis named ``"sample"``.
 
         Neighbouring holes move together, so use these for the error of a sum or of a mean.
         """
         count, rng = whole_number("n_samples", n_samples, 1), np.random.default_rng(seed)
-        signal = self._read(X)
+        signal, setting, matched = self._read(X, covariates)
         n_bytes = 8 * signal.values.size * (3 * count + 30)
         fits_in_memory(f"Drawing {count:,} samples", n_bytes, "Draw fewer, or of fewer steps.")
-        draws = self._variables.apply(
-            lambda one, x: one.sample(x, Setting.of_length(x.shape[2]), count, rng), signal.values
-        )
-        return signal.like(_where_missing(signal.values, draws), "sample")
+        return signal.like(matched.sample(signal.values, setting, count, rng), "sample")
 
     @overload
-    def forecast(self, X: LabelledT, steps: int) -> LabelledT: ...
+    def forecast(self, X: LabelledT, steps: int, *, covariates: Any = ...) -> LabelledT: ...
     @overload
-    def forecast(self, X: ArrayLike, steps: int) -> NDArray: ...
-    def forecast(self, X: SignalLike, steps: int) -> SignalLike:
+    def forecast(self, X: ArrayLike, steps: int, *, covariates: Any = ...) -> NDArray: ...
+    def forecast(self, X: SignalLike, steps: int, *, covariates: Any = None) -> SignalLike:
         """Return the steps that follow ``X``. A dated index is continued.
 
         ``X`` may have holes, also at its end. Give it a few weeks, if it has a daily cycle.
+        ``covariates`` cover ``X`` and the steps that follow it.
         """
-        signal, values = self._forecast(X, steps, None)
+        signal, values = self._forecast(X, steps, None, covariates)
         return signal.following(values)
 
     @overload
     def forecast_interval(
-        self, X: LabelledT, steps: int, level: float = ...
+        self, X: LabelledT, steps: int, level: float = ..., *, covariates: Any = ...
     ) -> tuple[LabelledT, LabelledT]: ...
     @overload
     def forecast_interval(
-        self, X: ArrayLike, steps: int, level: float = ...
+        self, X: ArrayLike, steps: int, level: float = ..., *, covariates: Any = ...
     ) -> tuple[NDArray, NDArray]: ...
     def forecast_interval(
-        self, X: SignalLike, steps: int, level: float = 0.9
+        self, X: SignalLike, steps: int, level: float = 0.9, *, covariates: Any = None
     ) -> tuple[SignalLike, SignalLike]:
         """Return ``(low, high)``, which hold the share ``level`` of the steps that follow."""
-        signal, ends = self._forecast(X, steps, _checked_level(level))
+        signal, ends = self._forecast(X, steps, _checked_level(level), covariates)
         return signal.following(ends[..., 0]), signal.following(ends[..., 1])
 
     @overload
-    def anomalies(self, X: LabelledOrLazyT, *, window: int = ...) -> LabelledOrLazyT: ...
+    def anomalies(
+        self, X: LabelledOrLazyT, *, window: int = ..., covariates: Any = ...
+    ) -> LabelledOrLazyT: ...
     @overload
-    def anomalies(self, X: ArrayLike, *, window: int = ...) -> NDArray: ...
-    def anomalies(self, X: SignalLike, *, window: int = 1) -> SignalLike:
+    def anomalies(self, X: ArrayLike, *, window: int = ..., covariates: Any = ...) -> NDArray: ...
+    def anomalies(self, X: SignalLike, *, window: int = 1, covariates: Any = None) -> SignalLike:
         """Score each reading against what all the others imply, in standard deviations.
 
         A reading that is too high has a positive score, and a hole has NaN. With a ``window``,
         the score is of so many steps around each, which finds a sensor that drifts or is biased.
         A lazy record stays lazy.
         """
-        window, signal = whole_number("window", window, 1), self._read(X, lazy=True)
-        if window > signal.values.shape[1]:
+        window, call = whole_number("window", window, 1), self._read(X, covariates, lazy=True)
+        if window > (n_times := call.signal.values.shape[1]):
             raise ValueError(
                 f"The window of {window:,} steps is longer than the record, which has "
-                f"{signal.values.shape[1]:,}. Use a shorter one."
+                f"{n_times:,}. Use a shorter one."
             )
-        job = partial(_on_stretch, self, "anomalies", window, signals.is_lazy(signal.values))
-        return signal.like(in_stretches(job, signal.values, window))
+        return call.signal.like(self._by_stretch(call, "anomalies", window, window))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one ``.npz`` file, at exactly this path. A failure leaves an old file whole."""
-        archive.write(path, self.__getstate__())
+        archive.write(path, formats.to_file(self._network, self._variables))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Read what :meth:`save` wrote. No code in the file is run."""
         try:
-            return cls(*formats.from_arrays(archive.read(path)))
+            return cls(*formats.from_file(archive.read(path)))
         except ValueError as error:
             raise ValueError(f"Cannot load a model from {os.fspath(path)}: {error}.") from error
 
-    def __getstate__(self) -> dict[str, NDArray]:
-        return formats.to_arrays(self._network, self._variables)
+    def __getstate__(self) -> dict[str, Any]:
+        return formats.to_pickle(self._network, self._variables)
 
-    def __setstate__(self, state: dict[str, NDArray]) -> None:
-        if state["format"] > formats.FORMAT:
-            raise ValueError("This model was stored by a newer pygsp_joint. Upgrade to use it.")
-        self._network, self._variables = formats.from_arrays(state)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._network, self._variables = formats.from_pickle(state)
+
+    def _terms(self, X: SignalLike, covariates: Any = None) -> tuple[signals.Signal, NDArray]:
+        """Return the signal, and what is expected of each of its values."""
+        call = self._read(X, covariates)
+        return call.signal, self._by_stretch(call, "expected", None)
 
     def _read(
-        self, X: SignalLike, *, lazy: bool = False, real: bool = True, last: int | None = None
-    ) -> signals.Signal:
-        signal = self._network.read(X, lazy=lazy, last=last)
-        if real and np.iscomplexobj(signal.values):
-            raise TypeError(
-                "Of complex readings, a model only fills the holes. Model X.real apart."
-            )
-        self._variables.check(signal.values)
-        if not signals.is_lazy(signal.values):
-            require_readings(as_records(signal.values))
-            warn_of_markers(signal.values, self._variables, signal)
-        return signal
+        self, X: SignalLike, covariates: Any, *, lazy: bool = False, real: bool = True
+    ) -> Call:
+        signal = unmarked(self._network.read(X, lazy=lazy), self._variables.markers)
+        return read_call(self._variables, signal, covariates, real=real)
 
-    def _forecast(self, X: SignalLike, steps: int, level: float | None) -> tuple[Any, NDArray]:
+    def _by_stretch(self, call: Call, job: str, option: Any, reach: int = 0) -> Any:
+        signal, setting, matched = call
+        is_lazy, reach = signals.is_lazy(signal.values), max(reach, matched.reach(signal.values))
+        work = partial(_on_stretch, self, names_of(signal), is_lazy, job, option)
+        return in_stretches(work, signal.values, setting, reach)
+
+    def _forecast(
+        self, X: SignalLike, steps: int, level: float | None, covariates: Any
+    ) -> tuple[signals.Signal, NDArray]:
         steps = whole_number("steps", steps, 1)
         n_bytes = 400 * steps * self._network.n_vertices
         fits_in_memory(f"A forecast of {steps:,} steps", n_bytes, "Ask for fewer.")
-        signal = self._read(X, last=self._variables.memory)
-        ahead = self._variables.apply(
-            lambda one, x: one.forecast(x, Setting.of_length(x.shape[2] + steps), steps, level),
-            signal.values,
-        )
-        return signal, ahead
+        end = read_end(self._network, self._variables, X)
+        signal, setting, matched = read_call(self._variables, end, covariates, ahead=steps)
+        return signal, matched.forecast(signal.values, setting, steps, level)
 
 
 def _on_stretch(
-    model: JointModel, job: str, option: Any, is_lazy: bool, values: NDArray
+    model: JointModel,
+    names: Names,
+    is_lazy: bool,
+    job: str,
+    option: Any,
+    values: NDArray,
+    setting: Setting,
 ) -> NDArray:
     """A lazy record is first seen here, perhaps in another process."""
+    matched = model._variables.matched(names, values)
     if is_lazy:
-        warn_of_markers(values, model._variables)
-    return getattr(model._variables, job)(values, option)
-
-
-def _where_missing(values: NDArray, results: NDArray) -> NDArray:
-    return np.where(np.isnan(values)[..., None], results, values[..., None])
+        matched.warn_of_faults(values, locator(setting))
+    return getattr(matched, job)(values, setting, option)
 
 
 def _checked_level(level: float) -> float:

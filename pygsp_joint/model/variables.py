@@ -1,118 +1,209 @@
 """The variables of a signal: learned together or apart, and each given its own records."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pygsp_joint import signals
-from pygsp_joint._checks import warn
-from pygsp_joint.model.kinds.markers import find_markers
+from pygsp_joint.model.records import excerpts, naming
 from pygsp_joint.model.records.arrays import are_alike, as_records, as_signal, require_readings
+from pygsp_joint.model.records.excerpts import Census, Excerpts
 from pygsp_joint.model.records.limits import merged
+from pygsp_joint.model.records.naming import Names
 from pygsp_joint.model.records.network import Network
+from pygsp_joint.model.records.options import Options
 from pygsp_joint.model.records.setting import Setting
-from pygsp_joint.model.records.stretches import loaded, stretches_to_learn
+from pygsp_joint.model.storage.folder import Folder, under
 from pygsp_joint.model.variable import Variable
 
-_FORECAST_VALUES = 1_000_000  # A long record's forecasts are learned from so many last values,
-_FORECAST_STEPS = 512  # or so many steps, if that is more.
+Job = Callable[[Variable, NDArray], NDArray]
 
 
 @dataclass(frozen=True, eq=False)
 class Variables:
-    """One variable that all records share, or one for each record. Signals are ``(N, T, ...)``."""
+    """One variable that all records share, or several. ``covariates`` names those they need."""
 
     each: tuple[Variable, ...]
+    names: Names = None
+    covariates: tuple[str, ...] = ()
 
     @classmethod
     def learn(
         cls,
         network: Network,
-        values: Any,
-        bounds: tuple[float, float] | None,
+        signal: signals.Signal,
+        setting: Setting,
+        options: Options,
         *,
         only_to_fill: bool,
         progress: bool,
     ) -> Self:
         """Learn from a signal, which may be lazy. To fill needs no error bars and no forecasts."""
-        parts = [loaded(values, steps) for steps in stretches_to_learn(values)]
-        joined = np.concatenate(parts, axis=2)
-        require_readings(joined)
-        n_variables = 1 if are_alike(joined) else joined.shape[1]
-        found = []
-        for index in range(n_variables):
-            records = np.hstack([part[:, index::n_variables] for part in parts])
-            options = {"calibrate": not only_to_fill, "progress": progress}
-            found.append(
-                Variable.learn(
-                    network, records, Setting.of_length(records.shape[2]), bounds, **options
-                )
+        values, names = signal.values, naming.names_of(signal)
+        census = Census.of(values)
+        require_readings(census.readings.any(axis=(0, 2)), names)
+        read = Excerpts.read(values, setting, excerpts.to_learn(values, census))
+        count = naming.n_records(values)
+        is_told = options.by_variable or naming.names_variables(signal)
+        if is_told or not are_alike(np.concatenate(read.records, axis=2)):
+            groups = naming.grouped(names, count)
+            names = names and tuple(dict.fromkeys(names))
+        else:
+            groups, names = [list(range(count))], None
+
+        each = []
+        for index, group in enumerate(groups):
+            variable = Variable.learn(
+                network,
+                *read.of_records(group),
+                options.bounds[group[0]],
+                kind=options.kinds[group[0]],
+                markers=options.markers,
+                name=_title(names, index, len(groups)),
+                calibrate=not only_to_fill,
+                progress=progress,
             )
-        if not only_to_fill:
-            steps = max(_FORECAST_VALUES // len(values), _FORECAST_STEPS)
-            last = loaded(values, slice(-steps, None))
-            found = [
-                variable.with_forecaster(last[:, [i]], Setting.of_length(last.shape[2]))
-                for i, variable in enumerate(found)
-            ]
-        return cls(tuple(found))
+            if not only_to_fill:
+                stretches = excerpts.to_learn_forecasts(census.of_records(group))
+                last = Excerpts.read(values, setting, stretches).of_records(group)
+                variable = variable.with_forecaster(*_while_reporting(*last))
+            each.append(variable)
+        return cls(tuple(each), names, setting.names)
+
+    @property
+    def markers(self) -> tuple[float, ...] | None:
+        """The values that mean "missing", or None if they are guessed."""
+        return self.each[0].markers
 
     @property
     def memory(self) -> int:
         """How many last steps a forecast reads."""
-        return max(variable.field.memory for variable in self.each)
+        return max(variable.memory for variable in self.each)
 
-    def check(self, values: Any) -> None:
-        """Refuse a signal that has other variables."""
-        n_records = np.prod(values.shape[2:], dtype=int) * (2 if np.iscomplexobj(values) else 1)
-        if len(self.each) not in (1, n_records):
+    def matched(self, names: Names, values: Any) -> "Matched":
+        """Find each variable's records in ``(N, T, ...)``, or refuse a signal of others."""
+        count = naming.n_records(values)
+        groups = naming.matched(self.names, len(self.each), names, count)
+        if groups is None:
             raise ValueError(
                 f"The model was learned from {len(self.each)} different variables along a further "
-                f"axis, but this record has {n_records}. Pass them all, in the same order, or "
-                "learn a model for each."
+                f"axis, but this record has {count}. Pass them all, in the same order, or learn a "
+                "model for each."
             )
+        return Matched(self, groups)
 
-    def apply(self, job: Callable[[Variable, NDArray], NDArray], values: NDArray) -> NDArray:
+    def summary(self) -> list[str]:
+        """Say in lines of plain words what was learned of each."""
+        lines = []
+        for index, variable in enumerate(self.each):
+            title = _title(self.names, index, len(self.each))
+            own = [f"  {line}" if title else line for line in variable.summary()]
+            lines += ["", title, *own] if title else ["", *own]
+        return lines
+
+    def to_arrays(self) -> dict[str, Any]:
+        """Return what is stored."""
+        names = {"variable_names": self.names, "covariate_names": self.covariates}
+        arrays = {"n_variables": len(self.each), **{key: own for key, own in names.items() if own}}
+        for index, variable in enumerate(self.each):
+            arrays |= under(f"variable{index}", variable.to_arrays())
+        return arrays
+
+    @classmethod
+    def from_folder(cls, folder: Folder, network: Network, nodes: NDArray) -> Self:
+        """Undo :meth:`to_arrays`."""
+        count = int(folder.take("n_variables", (), "i", within=(0, len(folder.arrays))))
+        each = (Variable.from_folder(folder / f"variable{i}", network, nodes) for i in range(count))
+        names = folder.texts("variable_names", count) or None
+        return cls(tuple(each), names, folder.texts("covariate_names"))
+
+
+class Matched(NamedTuple):
+    """A model's variables, and the records that each has in some signal ``(N, T, ...)``."""
+
+    variables: Variables
+    groups: list[list[int]]
+
+    def present(self) -> Iterator[tuple[int, Variable, list[int]]]:
+        """Yield the number, the model and the records of each variable that the signal has."""
+        for index, (variable, group) in enumerate(zip(self.variables.each, self.groups, strict=True)):
+            if group:
+                yield index, variable, group
+
+    def reach(self, values: Any) -> int:
+        """How many steps to each side a stretch needs to be filled."""
+        if np.iscomplexobj(values):
+            return 0
+        flat = values.reshape(*values.shape[:2], -1)
+        is_shared = len(self.groups) == 1
+        parts = ((one, flat if is_shared else flat[..., group]) for _, one, group in self.present())
+        return max(variable.reach(own) for variable, own in parts)
+
+    def warn_of_faults(self, values: NDArray, locate: Callable[[int, int], str]) -> None:
+        """Name the readings that are ignored."""
+        records = as_records(values)
+        for index, variable, group in self.present():
+            title = _title(self.variables.names, index, len(self.groups))
+            variable.warn_of_faults(records[:, group], locate, title)
+
+    def apply(self, job: Job, values: NDArray) -> NDArray:
         """Run a job on each variable's records."""
-        pairs = zip(self.each, np.split(as_records(values), len(self.each), axis=1), strict=True)
-        return as_signal(np.concatenate([job(*pair) for pair in pairs], axis=1), values)
+        records, present = as_records(values), list(self.present())
+        if len(present) == 1:
+            return as_signal(job(present[0][1], records), values)
+        results = np.hstack([job(variable, records[:, group]) for _, variable, group in present])
+        return as_signal(results[:, np.concatenate(self.groups).argsort()], values)
 
-    def fill(self, values: NDArray, max_gap: int | None) -> NDArray:
+    def complete(self, job: Job, values: NDArray, setting: Setting) -> NDArray:
+        """Run a job that is about the holes."""
+        return self.apply(job, values)
+
+    def fill(self, values: NDArray, setting: Setting, max_gap: int | None) -> NDArray:
         """Fill the holes, and leave all else as it is."""
-        return merged(
-            values,
-            self.apply(lambda one, x: one.fill(x, Setting.of_length(x.shape[2])), values),
-            max_gap,
-        )
+        filled = self.complete(lambda one, x: one.fill(x, setting), values, setting)
+        return merged(values, filled, max_gap)
 
-    def anomalies(self, values: NDArray, window: int) -> NDArray:
+    def interval(self, values: NDArray, setting: Setting, level: float) -> NDArray:
+        """Return the two ends of each value's interval, along a last axis."""
+        ends = self.complete(lambda one, x: one.interval(x, setting, level), values, setting)
+        return _where_missing(values, ends)
+
+    def sample(
+        self, values: NDArray, setting: Setting, count: int, rng: np.random.Generator
+    ) -> NDArray:
+        """Return completions, along a last axis."""
+        draws = self.complete(lambda one, x: one.sample(x, setting, count, rng), values, setting)
+        return _where_missing(values, draws)
+
+    def forecast(
+        self, values: NDArray, setting: Setting, steps: int, level: float | None
+    ) -> NDArray:
+        """Return the next steps; with a level, the two ends of their interval on a last axis."""
+        return self.apply(lambda one, x: one.forecast(x, setting, steps, level), values)
+
+    def expected(self, values: NDArray, setting: Setting, _: None = None) -> NDArray:
+        """Return what is expected of each value, without the departures."""
+        return self.apply(lambda one, x: one.expected(x, setting), values)
+
+    def anomalies(self, values: NDArray, setting: Setting, window: int) -> NDArray:
         """Score each reading."""
-        return self.apply(
-            lambda variable, records: variable.anomalies(
-                records, Setting.of_length(records.shape[2]), window
-            ),
-            values,
-        )
+        return self.apply(lambda one, x: one.anomalies(x, setting, window), values)
 
 
-def warn_of_markers(
-    values: NDArray, variables: Variables | None, signal: signals.Signal | None = None
-) -> None:
-    """Name the suspected markers, and if the ``signal`` is given, where the first one is."""
-    records = as_records(values).swapaxes(0, 1)
-    extents = [variable.extent for variable in variables.each] if variables else [None]
-    found = np.array([find_markers(x, extents[i % len(extents)]) for i, x in enumerate(records)])
-    if not found.any():
-        return
-    names = [f"{value:.10g}" for value in np.unique(records[found])]
-    listed = ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
-    _, vertex, time = np.unravel_index(found.argmax(), found.shape)
-    where = f", the first at {signal.locate(int(vertex), int(time))}" if signal else ""
-    warn(
-        f"Suspected markers of missing values: {listed} ({found.sum():,} in all{where}). They are "
-        "ignored, and left as they are. To have them filled, replace them with NaN, for instance "
-        f"by read_csv(..., na_values=[{names[0]}])."
-    )
+def _where_missing(values: NDArray, results: NDArray) -> NDArray:
+    return np.where(np.isnan(values)[..., None], results, values[..., None])
+
+
+def _title(names: Names, index: int, count: int) -> str:
+    if names:
+        return names[index]
+    return f"variable {index}" if count > 1 else ""
+
+
+def _while_reporting(records: NDArray, setting: Setting) -> tuple[NDArray, Setting]:
+    """Drop the last steps, if they have no readings."""
+    kept = slice(np.flatnonzero(~np.isnan(records).all(axis=(0, 1)))[-1] + 1)
+    return records[..., kept], setting.during(kept)

@@ -1,6 +1,7 @@
 """From a signal's further axes to real records, and which of those are one variable."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,10 +33,11 @@ def as_signal(records: NDArray, like: NDArray) -> NDArray:
         return records.swapaxes(1, 2).reshape(shape).astype(like.dtype, order="C", copy=False)
 
 
-def require_readings(records: NDArray) -> None:
+def require_readings(has_some: NDArray, names: Sequence[str] | None) -> None:
     """Refuse a record that is all holes."""
-    if np.isnan(records).all(axis=(0, 2)).any():
-        raise ValueError("A record has no observation at all: every value is missing.")
+    if not has_some.all():
+        which = "A record" if names is None else f"The variable {names[has_some.argmin()]!r}"
+        raise ValueError(f"{which} has no observation at all: every value is missing.")
 
 
 def are_alike(records: NDArray) -> bool:

@@ -32,6 +32,14 @@ def checked_bounds(bounds: Bounds | None, values: NDArray) -> tuple[float, float
     return low, high
 
 
+def clipped(values: NDArray, bounds: list[tuple[float, float] | None]) -> NDArray:
+    """Bring each record of ``(N, T, ...)`` within its own bounds."""
+    if not any(bounds):
+        return values
+    sides = np.array([own or (-np.inf, np.inf) for own in bounds], values.dtype)
+    return np.clip(values, *sides.T.reshape(2, *values.shape[2:]))
+
+
 def merged(values: NDArray, filled: NDArray, max_gap: int | None) -> NDArray:
     """Put filled values in the holes of ``(N, T, ...)``, except in gaps longer than ``max_gap``."""
     holes = np.isnan(values)

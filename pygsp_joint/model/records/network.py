@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from pygsp_joint import signals
 from pygsp_joint._types import GraphLike, SignalLike
-from pygsp_joint.graph import TemporalGraph, snapshot_of
+from pygsp_joint.graph import TemporalGraph, points_of, snapshot_of
 from pygsp_joint.graph.representation import Representation, represent
 from pygsp_joint.graph.sources import as_graph
 from pygsp_joint.signals.labelled import Labels
@@ -17,11 +19,18 @@ from pygsp_joint.spectrum.bands import Bands, bands_of
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """A symmetric Laplacian, the names of its vertices, and the step in seconds if it is known."""
+    """A symmetric Laplacian, the names of its vertices, and the step in seconds if it is known.
+
+    ``points``, of shape ``(N, d)``, say where the sensors are. ``traits``, of shape ``(N, k)``, say
+    what else is known of them. Either may be None.
+    """
 
     laplacian: sparse.csr_array
     labels: Labels
     step: float | None
+    points: NDArray | None = None
+    traits: NDArray | None = None
+    trait_names: tuple[str, ...] = ()
 
     @property
     def n_vertices(self) -> int:
@@ -48,14 +57,18 @@ class Network:
         return signals.read_record(X, size, self.labels, lazy=lazy, last=last, step=self.step)
 
 
-def read_network(G: GraphLike, X: SignalLike, *, lazy: bool) -> tuple[Network, signals.Signal]:
+def read_network(
+    G: GraphLike, X: SignalLike, traits: Any = None, *, lazy: bool
+) -> tuple[Network, signals.Signal]:
     """Check a graph and the record to learn from. Labels that only the record has are kept."""
     if isinstance(G, TemporalGraph):
         now = snapshot_of(G)
-        matrix, labels = now.representation, now.labels
+        matrix, labels, points = now.representation, now.labels, points_of(G)
         signal = now.read(X, missing=True, lazy=lazy)
     else:
         graph, labels = as_graph(G)
-        matrix = represent(graph, "laplacian")
+        matrix, points = represent(graph, "laplacian"), points_of(graph)
         signal = signals.read_record(X, graph.N, labels, lazy=lazy)
-    return Network(matrix.laplacian.matrix, labels or signal.labels, signal.step), signal
+    names, table = signals.read_traits(traits, signal)
+    known = (points, table if names else None, names)
+    return Network(matrix.laplacian.matrix, labels or signal.labels, signal.step, *known), signal

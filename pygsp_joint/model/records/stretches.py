@@ -1,7 +1,7 @@
 """Long records, in memory or lazy, taken a stretch of time at a time."""
 
 from collections.abc import Callable
-from itertools import pairwise
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy import fft
 
 from pygsp_joint import signals
 from pygsp_joint._extras import require
-from pygsp_joint.model.records.arrays import as_records
+from pygsp_joint.model.records.setting import Setting
 from pygsp_joint.signals.arrays import cut_as, recut
 from pygsp_joint.spectrum.records import tracked
 
@@ -18,7 +18,6 @@ _WHOLE = 800_000  # Records of up to this many values are taken whole, if they a
 _STRETCH = 500_000  # Values in a stretch. Work on one takes some 30 times their memory.
 _FEWEST_STEPS = 512
 _OVERLAP = 1 / 12  # On each side of a stretch, as a share of its length.
-_N_LEARNED = 4  # Stretches to learn from, so that all seasons are seen.
 
 
 class Stretch(NamedTuple):
@@ -28,15 +27,21 @@ class Stretch(NamedTuple):
     keep: slice
 
 
-def _steps_that_fit(values: Any) -> int:
-    return max(_STRETCH * values.shape[1] // values.size, _FEWEST_STEPS)
+def steps_that_fit(values: Any, n_parts: int = 1) -> int:
+    """Return the length of a stretch, or of each of so many parts of one."""
+    return max(_STRETCH * values.shape[1] // values.size // n_parts, _FEWEST_STEPS)
+
+
+def steps_taken_whole(values: Any) -> int:
+    """Return the greatest length at which such a record is not cut."""
+    return _WHOLE * values.shape[1] // values.size
 
 
 def stretches(values: Any, reach: int = 0) -> list[Stretch]:
     """Cover ``(N, T, ...)`` with stretches that overlap by at least ``reach`` steps."""
     n_times = values.shape[1]
-    overlap = max(int(_OVERLAP * _steps_that_fit(values)), reach)
-    length = fft.next_fast_len(max(_steps_that_fit(values), 4 * overlap), real=True)
+    overlap = max(int(_OVERLAP * steps_that_fit(values)), reach)
+    length = fft.next_fast_len(max(steps_that_fit(values), 4 * overlap), real=True)
     if n_times <= length or (values.size <= _WHOLE and not signals.is_lazy(values)):
         return [Stretch(slice(0, n_times), slice(0, n_times))]
     found, kept = [], length - 2 * overlap
@@ -48,55 +53,56 @@ def stretches(values: Any, reach: int = 0) -> list[Stretch]:
 
 
 def in_stretches(
-    job: Callable[[NDArray], NDArray], values: Any, reach: int = 0, progress: bool = False
+    job: Callable[[NDArray, Setting], NDArray],
+    values: Any,
+    setting: Setting,
+    reach: int = 0,
+    progress: bool = False,
 ) -> Any:
     """Apply a job that keeps the first axes of its input, and the type. Lazy values stay lazy."""
     parts = stretches(values, reach)
     if not signals.is_lazy(values):
         shown = tracked(parts, progress and len(parts) > 1, "Filling")
-        return np.concatenate([job(values[:, read])[:, keep] for read, keep in shown], axis=1)
+        results = [job(values[:, read], setting.during(read))[:, keep] for read, keep in shown]
+        return np.concatenate(results, axis=1)
 
     dask, da = require("dask", "A lazy record"), require("dask.array", "A lazy record")
     from pygsp_joint.chunked.shipping import shipped
 
     shared, results = shipped(job, "model"), []  # The model travels once, not in every task.
     for read, keep in parts:
+        own = setting.during(read)
+        arrays = map(_in_one_piece, (values[:, read], own.covariates))
+        task = dask.delayed(_run)(shared, *arrays, replace(own, covariates=None), keep)
         shape = (len(values), keep.stop - keep.start, *values.shape[2:])
-        whole = recut(values[:, read], dict.fromkeys(range(values.ndim), -1))
-        given = whole.to_delayed(optimize_graph=False).item()
-        results.append(
-            da.from_delayed(dask.delayed(_run)(shared, given, keep), shape, values.dtype)
-        )
+        results.append(da.from_delayed(task, shape, values.dtype))
     return cut_as(da.concatenate(results, axis=1), values.chunks)
 
 
-def _run(job: Callable[[NDArray], NDArray], values: NDArray, keep: slice) -> NDArray:
-    signals.require_finite(values, missing=True)
-    return job(values)[:, keep].copy()
+def _in_one_piece(array: Any) -> Any:
+    if not signals.is_lazy(array):
+        return array
+    return recut(array, dict.fromkeys(range(array.ndim), -1)).to_delayed(False).item()
 
 
-def stretches_to_learn(values: Any) -> list[slice]:
-    """Choose the best-observed stretch in each part of a long record, or else all of it."""
-    n_times = values.shape[1]
-    length = fft.next_fast_len(max(_steps_that_fit(values) // _N_LEARNED, _FEWEST_STEPS), real=True)
-    count = min(_N_LEARNED, max(1, _WHOLE * n_times // values.size // length))
-    if values.size <= _WHOLE or n_times <= count * length:
-        return [slice(0, n_times)]
-    present = np.asarray((~np.isnan(values)).sum(axis=(0, *range(2, values.ndim))))
-    totals = np.concatenate([[0], np.cumsum(present)])
-    in_stretch = totals[length:] - totals[:-length]
-    edges = np.arange(count + 1) * n_times // count
-    starts = [
-        first + int(in_stretch[first : last - length + 1].argmax())
-        for first, last in pairwise(edges)
-    ]
-    return [slice(start, start + length) for start in starts if in_stretch[start]] or [
-        slice(length)
-    ]
+def _run(
+    job: Callable[[NDArray, Setting], NDArray],
+    values: NDArray,
+    covariates: NDArray | None,
+    setting: Setting,
+    keep: slice,
+) -> NDArray:
+    signals.require_finite(values, True, locator(setting))
+    return job(values, replace(setting, covariates=covariates))[:, keep].copy()
 
 
-def loaded(values: Any, steps: slice) -> NDArray:
-    """Return some steps as records in memory."""
-    chosen = np.asarray(values[:, steps])
-    signals.require_finite(chosen, missing=True)
-    return as_records(chosen)
+def locator(setting: Setting) -> Callable[[int, int], str]:
+    """Return what names a place in a stretch by its step in the whole record, and its date."""
+
+    def locate(vertex: int, time: int) -> str:
+        place = f"vertex {vertex}, time {setting.steps[0, time]}"
+        if setting.wall is None:
+            return place
+        return f"{place} ({np.datetime64(round(setting.wall[0, time]), 's')})"
+
+    return locate

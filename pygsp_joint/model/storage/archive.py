@@ -20,6 +20,7 @@ from pygsp_joint.model.storage.formats import FORMAT, KIND
 
 # What zipfile and NumPy raise on bytes that are not what they claim.
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, TokenError, SyntaxError, OSError)
+_LAST_RECORD = 22  # Bytes, of the record that ends a zip file and counts its entries.
 _LONGEST_STAMP = 1_000  # Bytes, of the arrays that name the kind and the format.
 
 
@@ -47,10 +48,20 @@ def read(path: str | os.PathLike[str]) -> dict[str, NDArray]:
         is_zip = file.read(2) == b"PK"
         try:
             with zipfile.ZipFile(file) as archive:
+                _check_directory(archive, file)
                 return _arrays(archive)
         except _DAMAGE as error:
             reason = f"it is truncated or damaged ({error})" if is_zip else "it is no .npz file"
             raise ValueError(reason) from error
+
+
+def _check_directory(archive: zipfile.ZipFile, file: IO[bytes]) -> None:
+    """Zip guards each array by a checksum, but not their list, and some arrays are optional."""
+    file.seek(-_LAST_RECORD - len(archive.comment), os.SEEK_END)
+    stated = int.from_bytes(file.read(_LAST_RECORD)[10:12], "little")
+    found = len(set(archive.namelist()))
+    if min(found, 0xFFFF) != stated:
+        raise zipfile.BadZipFile(f"it lists {found:,} of its {stated:,} arrays")
 
 
 def _arrays(archive: zipfile.ZipFile) -> dict[str, NDArray]:

@@ -40,3 +40,9 @@ class Folder:
         if within and not ((within[0] < array) & (array < within[1])).all():
             raise ValueError(f"{name} has impossible values")
         return array
+
+    def texts(self, name: str, count: int | None = None) -> tuple[str, ...]:
+        """Return a list of names, which is empty if it was not stored."""
+        if name not in self.arrays:
+            return ()
+        return tuple(self.take(name, (count,), "U", within=None).tolist())
