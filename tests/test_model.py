@@ -14,7 +14,7 @@ from scipy import signal
 import pygsp_joint as pj
 from pygsp_joint._demo.filling import outages
 from pygsp_joint.model.departures import neighbours as regression
-from pygsp_joint.model.records import stretches
+from pygsp_joint.model.records import excerpts, stretches
 from pygsp_joint.spectrum import bands
 
 N, T = 12, 480
@@ -347,7 +347,7 @@ def test_a_long_lazy_record_is_learned_from_stretches(clean_error, monkeypatch):
     long = simulated(4, 3000)
     long[:, :600] = np.nan
     lazy = xr.DataArray(da.from_array(long, (N, 250)), dims=("vertex", "time"))
-    chosen = stretches.stretches_to_learn(lazy.data)
+    chosen = excerpts.to_learn(lazy.data, excerpts.Census.of(lazy.data))
     assert sum(part.stop - part.start for part in chosen) <= 500
     assert not any(np.isnan(long[:, part]).any() for part in chosen)
     assert error(pj.JointModel.from_data(G, lazy).inpaint(GIVEN)) < 1.1 * clean_error

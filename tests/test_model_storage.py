@@ -130,7 +130,7 @@ def test_foreign_files_are_refused(path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"format": np.array(2)}, "newer.*Upgrade"),
+        ({"format": np.array(3)}, "newer.*Upgrade"),
         ({"labels": np.array([{}], object)}, "pickle"),
         ({"labels": np.array('["a"]')}, "labels"),
         ({"laplacian/indices": np.full(13, 99)}, "ind"),

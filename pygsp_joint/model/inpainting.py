@@ -9,13 +9,15 @@ from numpy.typing import ArrayLike, NDArray
 from pygsp_joint._checks import one_of, positive_number
 from pygsp_joint._extras import require
 from pygsp_joint._types import GraphLike, LabelledT, SignalLike
+from pygsp_joint.inverse import variation
+from pygsp_joint.inverse.differences import checked_weights
 from pygsp_joint.model.kinds.markers import find_markers, warn_of_markers
 from pygsp_joint.model.kinds.options import Markers
 from pygsp_joint.model.records.arrays import as_records
 from pygsp_joint.model.records.limits import clipped, merged
 from pygsp_joint.model.records.naming import names_of
 from pygsp_joint.model.records.network import Network, read_network
-from pygsp_joint.model.records.options import Kinds, Limits, Options, unmarked
+from pygsp_joint.model.records.options import AllBounds, AllKinds, Options, unmarked
 from pygsp_joint.model.records.setting import Setting
 from pygsp_joint.model.records.stretches import in_stretches
 from pygsp_joint.model.variables import Variables
@@ -30,9 +32,9 @@ def inpaint(
     X: LabelledT,
     *,
     method: str = ...,
-    kind: Kinds = ...,
+    kind: AllKinds = ...,
     markers: Markers = ...,
-    bounds: Limits = ...,
+    bounds: AllBounds = ...,
     covariates: Any = ...,
     traits: Any = ...,
     max_gap: Duration | None = ...,
@@ -45,9 +47,9 @@ def inpaint(
     X: ArrayLike,
     *,
     method: str = ...,
-    kind: Kinds = ...,
+    kind: AllKinds = ...,
     markers: Markers = ...,
-    bounds: Limits = ...,
+    bounds: AllBounds = ...,
     covariates: Any = ...,
     traits: Any = ...,
     max_gap: Duration | None = ...,
@@ -59,9 +61,9 @@ def inpaint(
     X: SignalLike,
     *,
     method: str = "auto",
-    kind: Kinds = "auto",
+    kind: AllKinds = "auto",
     markers: Markers = "auto",
-    bounds: Limits = None,
+    bounds: AllBounds = None,
     covariates: Any = None,
     traits: Any = None,
     max_gap: Duration | None = None,
@@ -76,19 +78,20 @@ def inpaint(
     X : array, DataFrame, long Series, DataArray or Dataset
         NaN, ``pd.NA``, masked values and absent rows are missing. Further axes hold trials or
         variables; see :doc:`/variables`.
-    method : {"auto", "wiener", "tikhonov", "sobolev"}
+    method : {"auto", "wiener", "tikhonov", "sobolev", "tv"}
         ``"auto"`` learns a :class:`JointModel` from ``X``. ``"wiener"`` is the best linear
         estimate if all sensors are alike: it learns only the joint spectrum. The others minimise
         the squared error on the observed values plus a penalty, with ``D`` the difference in
         time: ``tau_t ‖X D‖² + tau_g tr(Xᵀ L X)``, the Dirichlet form; or
-        ``gamma tr((X D)ᵀ (L + epsilon I) X D)``, of Giraldo et al.
+        ``gamma tr((X D)ᵀ (L + epsilon I) X D)``, of Giraldo et al. ``"tv"`` keeps sharp
+        edges: its penalty is the total variation of :func:`denoise`.
     kind, covariates, traits : optional
         As in :meth:`JointModel.from_data`. Only ``"auto"`` takes them.
     markers : numbers, or "auto"
         The values that mean "missing", such as ``[-999]``. They are filled. By default,
         ``"auto"`` guesses them, ignores them with a warning, and leaves them as they are.
     bounds : (low, high), or a mapping by variable, optional
-        Limits of the filled values; None leaves a side open. By default, ``"auto"`` fills
+        AllBounds of the filled values; None leaves a side open. By default, ``"auto"`` fills
         nothing below 0 if no reading is.
     max_gap : int or duration, optional
         Longer gaps stay NaN. A duration such as ``"6h"`` needs a dated index.
@@ -105,10 +108,14 @@ def inpaint(
     >>> bool(np.std(filled - X) < 0.01)
     True
     """
-    one_of("method", method, ("auto", "wiener", "tikhonov", "sobolev"))
-    if weights is not None:
+    one_of("method", method, ("auto", "wiener", "tikhonov", "sobolev", "tv"))
+    if weights is not None and method == "tv":
+        weights = checked_weights("weights", weights)
+    elif weights is not None:
         if method in ("auto", "wiener") or np.shape(weights) != (2,):
-            raise ValueError('Expected weights as a pair, with method="tikhonov" or "sobolev".')
+            raise ValueError(
+                'Expected weights as a pair, with method="tikhonov", "sobolev" or "tv".'
+            )
         weights = positive_number("weights", weights[0]), positive_number("weights", weights[1])
     if progress:
         require("tqdm", "progress=True")
@@ -163,6 +170,8 @@ def _model_fill(
 def _stationary_fill(
     records: Records, method: str, weights: tuple[float, float] | None, progress: bool
 ) -> NDArray:
+    if method == "tv" and not records.known.all():
+        return variation.fill(records.joint.graph, records.signal.values, weights, progress)
     values, laplacian = records.values, records.now.representation.laplacian
     if records.scale and not records.known.all():
         if method == "wiener":

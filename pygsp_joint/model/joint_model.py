@@ -17,7 +17,7 @@ from pygsp_joint.model.calls import Call, read_call, read_end
 from pygsp_joint.model.kinds.options import Markers
 from pygsp_joint.model.records.naming import Names, names_of
 from pygsp_joint.model.records.network import Network, read_network
-from pygsp_joint.model.records.options import Kinds, Limits, Options, unmarked
+from pygsp_joint.model.records.options import AllBounds, AllKinds, Options, unmarked
 from pygsp_joint.model.records.setting import Setting
 from pygsp_joint.model.records.stretches import in_stretches, locator
 from pygsp_joint.model.storage import archive, formats
@@ -76,9 +76,9 @@ class JointModel:
         G: GraphLike,
         X: SignalLike,
         *,
-        kind: Kinds = "auto",
+        kind: AllKinds = "auto",
         markers: Markers = "auto",
-        bounds: Limits = None,
+        bounds: AllBounds = None,
         covariates: Any = None,
         traits: Any = None,
         progress: bool = False,
@@ -99,7 +99,7 @@ class JointModel:
             and in later ones. ``()`` says that there are none. By default they are guessed,
             ignored with a warning, and not filled.
         bounds : (low, high), or a mapping by variable, optional
-            Limits of fills, intervals, samples and forecasts; None leaves a side open. By
+            AllBounds of fills, intervals, samples and forecasts; None leaves a side open. By
             default, nothing goes below 0 while no reading has.
         covariates : DataFrame of times by names, DataArray or (N, T, k) array, optional
             What is known at every time, such as the weather or holidays. Dated ones are matched

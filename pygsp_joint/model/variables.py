@@ -129,7 +129,9 @@ class Matched(NamedTuple):
 
     def present(self) -> Iterator[tuple[int, Variable, list[int]]]:
         """Yield the number, the model and the records of each variable that the signal has."""
-        for index, (variable, group) in enumerate(zip(self.variables.each, self.groups, strict=True)):
+        for index, (variable, group) in enumerate(
+            zip(self.variables.each, self.groups, strict=True)
+        ):
             if group:
                 yield index, variable, group
 

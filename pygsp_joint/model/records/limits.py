@@ -1,15 +1,10 @@
 """What the user allows a filled value to be: within bounds, and in a gap that is not too long."""
 
-import numbers
-from typing import TypeAlias
-
 import numpy as np
 from numpy.typing import NDArray
 
+from pygsp_joint.inverse.bounds import Bounds, limits_of
 from pygsp_joint.model.records.gaps import gap_lengths
-
-Bounds: TypeAlias = tuple[float | None, float | None]
-"""The least and the largest possible reading. None leaves a side open."""
 
 
 def checked_bounds(bounds: Bounds | None, values: NDArray) -> tuple[float, float] | None:
@@ -18,18 +13,7 @@ def checked_bounds(bounds: Bounds | None, values: NDArray) -> tuple[float, float
         return None
     if np.iscomplexobj(values):
         raise TypeError("Complex readings have no order, so they cannot have bounds.")
-    message = (
-        f"Expected bounds as (low, high), numbers or None, with low < high, but got {bounds!r}."
-    )
-    if not isinstance(bounds, tuple | list | np.ndarray) or len(bounds) != 2:
-        raise TypeError(message)
-    if not all(side is None or isinstance(side, numbers.Real) for side in bounds):
-        raise TypeError(message)
-    low = -np.inf if bounds[0] is None else float(bounds[0])
-    high = np.inf if bounds[1] is None else float(bounds[1])
-    if not low < high:
-        raise ValueError(message)
-    return low, high
+    return limits_of(bounds)
 
 
 def clipped(values: NDArray, bounds: list[tuple[float, float] | None]) -> NDArray:

@@ -21,7 +21,7 @@ def n_records(values: Any) -> int:
 
 def names_of(signal: signals.Signal) -> Names:
     """Return a name for each real record, if the data has names."""
-    names = signal.variables
+    names = getattr(signal, "variables", None)
     if names is None or not np.iscomplexobj(signal.values):
         return names
     return (*names, *(f"{name}, imaginary part" for name in names))
@@ -31,7 +31,8 @@ def names_variables(signal: signals.Signal) -> bool:
     """Tell whether the names are those of variables. Trials are numbered, or called trials."""
     axes = getattr(signal.labelling, "axes", ())[2:]
     are_trials = bool(axes) and all(str(axis).lower().startswith(_TRIALS) for axis in axes)
-    return signal.variables is not None and not (are_trials or _are_numbers(signal.variables))
+    names = names_of(signal)
+    return names is not None and not (are_trials or _are_numbers(names))
 
 
 def _are_numbers(names: Sequence[str]) -> bool:
@@ -74,7 +75,7 @@ def by_record(
     keys: Sequence[Hashable] = names_of(signal) or range(count)
     spelled = {str(key): value for key, value in given.items()}
     if unknown := [key for key in given if str(key) not in set(map(str, keys))]:
-        how = "" if signal.variables else ", by their place along the last axis"
+        how = "" if names_of(signal) else ", by their place along the last axis"
         raise ValueError(
             f"{option}= names {listed(unknown)}, but the variables are "
             f"{listed(list(dict.fromkeys(keys)))}{how}. Use those, or give one value for all."

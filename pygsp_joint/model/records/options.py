@@ -7,14 +7,15 @@ from typing import Any, NamedTuple, Self, TypeAlias
 import numpy as np
 
 from pygsp_joint import signals
+from pygsp_joint.inverse.bounds import Bounds
 from pygsp_joint.model.kinds.options import Markers, checked_kind, checked_markers, without_markers
-from pygsp_joint.model.records.limits import Bounds, checked_bounds
+from pygsp_joint.model.records.limits import checked_bounds
 from pygsp_joint.model.records.naming import by_record
 
-Kinds: TypeAlias = str | Mapping[Any, str]
+AllKinds: TypeAlias = str | Mapping[Any, str]
 """One kind for all variables, or each one's by its name or its place."""
 
-Limits: TypeAlias = Bounds | Mapping[Any, Bounds | None] | None
+AllBounds: TypeAlias = Bounds | Mapping[Any, Bounds | None] | None
 """Bounds for all variables, or each one's by its name or its place."""
 
 
@@ -27,14 +28,18 @@ class Options(NamedTuple):
     by_variable: bool
 
     @classmethod
-    def read(cls, signal: signals.Signal, kind: Kinds, bounds: Limits, markers: Markers) -> Self:
+    def read(
+        cls, signal: signals.Signal, kind: AllKinds, bounds: AllBounds, markers: Markers
+    ) -> Self:
         """Check the options against a signal."""
         kinds = by_record("kind", kind, "auto", signal, checked_kind)
         if np.iscomplexobj(signal.values):
             if others := set(kinds) - {"auto", "level"}:
                 raise TypeError(f"Complex readings are levels, and cannot be a {others.pop()!r}.")
             kinds = ["level"] * len(kinds)
-        limits = by_record("bounds", bounds, None, signal, lambda b: checked_bounds(b, signal.values))
+        limits = by_record(
+            "bounds", bounds, None, signal, lambda b: checked_bounds(b, signal.values)
+        )
         by_variable = isinstance(kind, Mapping) or isinstance(bounds, Mapping)
         return cls(kinds, limits, checked_markers(markers), by_variable)
 

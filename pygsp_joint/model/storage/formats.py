@@ -67,7 +67,9 @@ def _to_arrays(network: Network, variables: Variables) -> dict[str, NDArray]:
         "format": FORMAT,
         **labels.to_arrays(network.labels),
         "step": np.nan if network.step is None else network.step,
-        **under("laplacian", {name: getattr(matrix, name) for name in ("data", "indices", "indptr")}),
+        **under(
+            "laplacian", {name: getattr(matrix, name) for name in ("data", "indices", "indptr")}
+        ),
         "nodes": network.bands.nodes,
         "points": network.points,
         "traits": network.traits,
