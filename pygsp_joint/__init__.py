@@ -6,6 +6,7 @@ from pygsp_joint.filters.polynomial import PolynomialFilter
 from pygsp_joint.filters.stream import Stream
 from pygsp_joint.graph import TemporalGraph
 from pygsp_joint.graph.ordering import vertex_order
+from pygsp_joint.inverse import deconvolve
 from pygsp_joint.model import JointModel, inpaint
 from pygsp_joint.networks import graph_from_distances, graph_from_locations, graph_from_readings
 from pygsp_joint.processes import stationary_signal
@@ -22,6 +23,7 @@ __all__ = [
     "Stream",
     "TemporalGraph",
     "datasets",
+    "deconvolve",
     "denoise",
     "estimate_psd",
     "filters",
