@@ -1,6 +1,5 @@
 """The Numba engine: what the kernel does in which order, and in which thread."""
 
-import math
 from collections.abc import Iterator, Sequence
 from functools import lru_cache, partial
 from itertools import pairwise
@@ -10,8 +9,9 @@ from numpy.typing import DTypeLike, NDArray
 from scipy import sparse
 
 from pygsp_joint.engines import kernel
+from pygsp_joint.engines.shortcuts import LONG_ROW
 from pygsp_joint.engines.team import Team
-from pygsp_joint.engines.tiled import TiledMatrix, arrange
+from pygsp_joint.engines.tiled import TiledMatrix, aligned, arrange
 
 Stages = list[Sequence[NDArray]]  # The schedules of one stage may run at the same time.
 
@@ -19,6 +19,9 @@ _STEPS_PER_WAVE = 9
 _FEWEST_COARSE = 4  # Fewer steps in single precision do not repay the conversions.
 _ENTRIES_PER_CALL = 2**24  # Python sees Ctrl-C only between calls of the kernel.
 _ENTRIES_WORTH_SPLITTING = 2**18
+_FEW_BLOCKS = 4  # For each thread.
+
+_loaded: set[tuple[np.dtype, int, bool]] = set()
 
 
 def run(
@@ -38,44 +41,48 @@ def run(
     in_blocks = (np.array(firsts)[:, None] + np.arange(width)) % period
     needed, precise = steps[:, in_blocks].max(axis=2)
     mixes = n_slots == 1 and columns.dtype == np.float64
-    n_coarse = np.where(mixes & (needed - precise >= _FEWEST_COARSE), needed - precise, 0)
+    repays = (needed - precise >= _FEWEST_COARSE) | (precise == 0)
+    n_coarse = np.where(mixes & repays, needed - precise, 0)
 
-    # With too few blocks to go round, the threads share the rows of each block.
-    split = len(firsts) < team.size and matrix.nnz >= _ENTRIES_WORTH_SPLITTING
+    split = _shares_rows(len(firsts), matrix.nnz, team.size)
     stages = _stages(tiled, len(gains), team.size if split else 1)
+    earliest = [min(tasks[:, 0].min(initial=len(gains)) for tasks in stage) for stage in stages]
 
     def constants(dtype: DTypeLike) -> tuple[NDArray, NDArray]:
-        converted = _aligned(table.shape, dtype)
+        converted = aligned(table.shape, dtype)
         with np.errstate(over="ignore", under="ignore"):  # Such columns take no coarse steps.
             converted[:] = table
         return tiled.weights(dtype), converted
 
     def room(height: int, dtype: DTypeLike) -> tuple[NDArray, NDArray]:
-        return _aligned((height, n_slots, width), dtype), _aligned((2, height, 1, width), dtype)
+        return aligned((height, n_slots, width), dtype), aligned((2, height, 1, width), dtype)
 
     shared = constants(columns.dtype)
     shared_coarse = constants(np.float32) if mixes else ()
+    has_long_rows = tiled.longest_row > LONG_ROW
 
     def work(share: Iterator[int]) -> None:
-        fine = (*shared, *room(n_rows, columns.dtype))
+        fine = (*shared, *room(n_rows * (n_coarse < needed).any(), columns.dtype))
         coarse = (*shared_coarse, *room(n_rows * n_coarse.any(), np.float32)) if mixes else None
-        advance = partial(kernel.advance, graph, columns, mode, lanes, fine, coarse)
+        advance = partial(kernel.advance, graph, columns, mode, lanes, fine, coarse, has_long_rows)
         for first in share:
             block = first // width
             on_block = partial(advance, first, first % period, needed[block], n_coarse[block])
-            for stage in stages:
-                team.each(on_block, stage)
+            for stage, step in zip(stages, earliest, strict=True):
+                if step <= needed[block]:
+                    team.each(on_block, stage)
             team.report(min(width, n_columns - first))
 
     if split:
         work(iter(firsts))
     else:
         team.share(work, firsts)
+    _loaded.add(_kind(columns))
 
 
 def load(columns: NDArray | None) -> None:
     """Compile the kernel for such columns, by default the usual ones, or read it from its cache."""
-    if kernel.advance.signatures if columns is None else is_loaded(columns):
+    if _loaded if columns is None else is_loaded(columns):
         return
     like = np.empty((1, 1, 32)) if columns is None else columns
     n_slots, n_columns = min(like.shape[1], 2), min(like.shape[2], 64)
@@ -86,17 +93,29 @@ def load(columns: NDArray | None) -> None:
 
 def is_loaded(columns: NDArray) -> bool:
     """Tell whether this process has already compiled the kernel for such columns."""
-    wanted = (columns.dtype.name, len(_lanes(columns)), columns.shape[1] == 1)
-    return any(
-        (str(columns.dtype), lanes.count, str(spread) == "none") == wanted
-        for _, columns, spread, lanes, *_ in kernel.advance.signatures
-    )
+    return _kind(columns) in _loaded
+
+
+def _kind(columns: NDArray) -> tuple[np.dtype, int, bool]:
+    return columns.dtype, len(_lanes(columns)), columns.shape[1] == 1
 
 
 def _lanes(columns: NDArray) -> tuple[int, ...]:
     """Pick a block's width. Each width is compiled apart, so there are only three."""
     n_bytes = columns.shape[2] * columns.itemsize
     return (0,) * ((16 if n_bytes <= 16 else 64 if n_bytes <= 128 else 256) // columns.itemsize)
+
+
+def _shares_rows(n_blocks: int, n_entries: int, n_threads: int) -> bool:
+    """Tell whether the threads share the rows of each block, instead of taking whole blocks.
+
+    They must if there are too few blocks to go round. With a few more, it spares each thread its
+    own room, which is several blocks large, and none is left with the longest series.
+    """
+    if n_blocks < n_threads:
+        return n_entries >= _ENTRIES_WORTH_SPLITTING
+    is_few = n_blocks <= _FEW_BLOCKS * n_threads
+    return is_few and n_entries >= _ENTRIES_WORTH_SPLITTING * n_threads
 
 
 def _stages(tiled: TiledMatrix, n_steps: int, n_parts: int) -> Stages:
@@ -149,11 +168,3 @@ def _side_by_side(tiled: TiledMatrix, n_steps: int, n_parts: int) -> Stages:
     return [
         [np.array([[step, *part]], np.intp) for part in parts] for step in range(-1, n_steps + 1)
     ]
-
-
-def _aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray:
-    """Return an empty array that starts on a cache line."""
-    n_bytes = math.prod(shape) * np.dtype(dtype).itemsize
-    memory = np.empty(n_bytes + 64, np.uint8)
-    start = -memory.ctypes.data % 64
-    return memory[start : start + n_bytes].view(dtype).reshape(shape)

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pygsp_joint.engines import simd
-from pygsp_joint.engines.simd import fma, load, negate, prefetch, splat, store, swap
+from pygsp_joint.engines.simd import add, fma, load, negate, prefetch, splat, store, swap
 
 _ROWS_AHEAD = 12
+_PIECE = 16  # Entries of a long row that are summed plainly.
 
 
 def _compiled(function: Callable) -> Any:
@@ -34,6 +35,7 @@ def advance(
     lanes: tuple,
     fine: tuple,
     coarse: tuple | None,
+    has_long_rows: bool,
     first: int,
     phase: int,
     n_steps: int,
@@ -44,31 +46,39 @@ def advance(
 
     ``fine`` holds the matrix's weights, the gains, and room for the block's signals and for two
     states of the recurrence. ``coarse`` holds the same in single precision, for the first
-    ``n_coarse`` of the block's ``n_steps``.
+    ``n_coarse`` of the block's ``n_steps``. Their rounding would grow with the length of a row,
+    so they sum long rows with compensation.
 
     The block starts at column ``first`` of ``columns`` and at ``phase`` of the gains. Step -1
-    fetches it, and step ``len(gains)`` returns the result. ``spread=None`` compiles a faster
+    fetches it, and step ``n_steps`` returns the result. ``spread=None`` compiles a faster
     loop for a single slot.
     """
     vertices = graph[2]
-    _, gains, signals, state = fine
+    _, _, signals, state = fine
     n_slots = signals.shape[1]
     forwards = False if spread is None else spread
 
     for task in range(len(schedule)):
         step, start, stop = schedule[task, 0], schedule[task, 1], schedule[task, 2]
         order = step if forwards else n_steps - 1 - step
-        if step < 0 or step == len(gains):
-            block = signals if step < 0 or forwards else state[(n_steps - 1) & 1]
-            slots = n_slots if (step < 0) != forwards else 1
-            _move(columns, first, vertices, start, stop, block, slots, step < 0, lanes)
+        if step < 0 or step == n_steps:
+            if coarse is not None and n_coarse == n_steps:
+                narrow = coarse[2] if step < 0 else coarse[3][(n_steps - 1) & 1]
+                _move(columns, first, vertices, start, stop, narrow, 1, step < 0, lanes)
+            else:
+                block = signals if step < 0 or forwards else state[(n_steps - 1) & 1]
+                slots = n_slots if (step < 0) != forwards else 1
+                _move(columns, first, vertices, start, stop, block, slots, step < 0, lanes)
         elif n_coarse <= step < n_steps:
-            _step(graph, fine, spread, lanes, step, order, phase, start, stop)
+            _step(graph, fine, spread, lanes, step, order, phase, start, stop, None)
         elif coarse is not None and step < n_coarse:
-            if step == 0:
+            if step == 0 and n_coarse < n_steps:
                 _convert(signals, coarse[2], start, stop, lanes)
-            _step(graph, coarse, spread, lanes, step, order, phase, start, stop)
-            if step >= n_coarse - 2:  # The first fine step reads the last two states.
+            if has_long_rows:  # The other loop is compiled apart, and keeps more in registers.
+                _step(graph, coarse, spread, lanes, step, order, phase, start, stop, _PIECE)
+            else:
+                _step(graph, coarse, spread, lanes, step, order, phase, start, stop, None)
+            if n_coarse - 2 <= step and n_coarse < n_steps:  # A fine step reads two states.
                 _convert(coarse[3][step & 1], state[step & 1], start, stop, lanes)
 
 
@@ -83,11 +93,13 @@ def _step(
     phase: int,
     start: int,
     stop: int,
+    longest: int | None,
 ) -> None:
     """Write ``new = 2 S current - previous`` over ``previous``, for some rows.
 
     Clenshaw's recurrence adds ``gain * signal`` to ``new``, for each slot. With ``spread``, the
-    recurrence runs forwards from slot 0, and each slot collects ``gain * new``.
+    recurrence runs forwards from slot 0, and each slot collects ``gain * new``. A row of more
+    than ``longest`` entries is summed in pieces.
     """
     indptr, indices, vertices = graph
     weights, gains, signals, state = arrays
@@ -103,21 +115,31 @@ def _step(
     for row in range(start, stop):
         here = row * n_slots * width
         new = negate(load(state, previous + row * width, lanes)) if step > 1 else zero
-        if not forwards:
+        if step > 0:
+            # Unsigned indices spare Numba its test for negative ones.
+            begin, end = indptr[np.uint64(row)], indptr[np.uint64(row + 1)]
+            if longest is not None and end - begin > longest:
+                lost = zero  # Kahan's summation: what one piece loses is given to the next.
+                for piece in range(begin, end, longest):
+                    part = lost
+                    for entry in range(np.uint64(piece), np.uint64(min(piece + longest, end))):
+                        neighbour = load(state, current + indices[entry] * width, lanes)
+                        part = fma(splat(weights[entry], lanes), neighbour, part)
+                    grown = add(new, part)
+                    new, lost = grown, add(part, add(new, negate(grown)))
+            else:
+                for entry in range(np.uint64(begin), np.uint64(end)):
+                    neighbour = load(state, current + indices[entry] * width, lanes)
+                    new = fma(splat(weights[entry], lanes), neighbour, new)
+        elif forwards:
+            new = load(signals, here, lanes)
+        if not forwards:  # The largest term comes last, so that only one sum rounds at its size.
             for slot in range(n_slots):
                 if spread is not None:  # A single slot's gains stay in registers.
                     own = load(gains, gain + 2 * slot * period, lanes)
                     partner = load(gains, gain + (2 * slot + 1) * period, lanes)
                 signal = load(signals, here + slot * width, lanes)
                 new = fma(own, signal, fma(partner, swap(signal), new))
-        if step > 0:
-            # Unsigned indices spare Numba its test for negative ones.
-            begin, end = indptr[np.uint64(row)], indptr[np.uint64(row + 1)]
-            for entry in range(np.uint64(begin), np.uint64(end)):
-                neighbour = load(state, current + indices[entry] * width, lanes)
-                new = fma(splat(weights[entry], lanes), neighbour, new)
-        elif forwards:
-            new = load(signals, here, lanes)
         store(state, previous + row * width, new)
         if forwards:
             for slot in range(n_slots):

@@ -8,17 +8,13 @@ from numpy.typing import NDArray
 
 from pygsp_joint.engines.cycle import Cycle
 from pygsp_joint.engines.recurrence import apply_series
+from pygsp_joint.engines.shortcuts import steps_needed, steps_that_matter, suits_single
 from pygsp_joint.engines.team import Team
-from pygsp_joint.engines.tiled import TiledMatrix
-from pygsp_joint.engines.transform import (
-    Transform,
-    choose_transform,
-    steps_needed,
-    steps_that_matter,
-    suits_single,
-)
+from pygsp_joint.engines.tiled import TiledMatrix, aligned
+from pygsp_joint.engines.transform import Transform, choose_transform
 
 _BYTES_PER_CHUNK = 2**19
+_DOT_LENGTHS = range(32, 10_000)  # BLAS is slow on shorter rows, and starts threads on longer ones.
 
 
 @dataclass
@@ -28,9 +24,10 @@ class Series:
     tiled: TiledMatrix
     cycle: Cycle
     coefficients: NDArray
-    takes_shortcuts: bool = False  # See steps_that_matter.
+    takes_shortcuts: bool = False  # See steps_that_matter, also for the slack.
+    slack: float = 0
     _transforms: dict[bool, Transform] = field(default_factory=dict)
-    _steps: dict[np.dtype, NDArray] = field(default_factory=dict)
+    _steps: dict[tuple[np.dtype, float], NDArray] = field(default_factory=dict)
 
     @cached_property
     def mean_steps(self) -> float:
@@ -46,13 +43,14 @@ class Series:
 
     def steps(self, dtype: np.dtype) -> NDArray:
         """Return the ``steps`` of :func:`apply_series` for signals of this type."""
-        if dtype not in self._steps:
+        key = (dtype, self.slack)
+        if key not in self._steps:
             gains = self.transform(dtype.kind == "c").gains
             if self.takes_shortcuts:
-                self._steps[dtype] = steps_that_matter(gains, dtype)
+                self._steps[key] = steps_that_matter(self.tiled, gains, dtype, self.slack)
             else:
-                self._steps[dtype] = np.tile(steps_needed(gains), (2, 1))
-        return self._steps[dtype]
+                self._steps[key] = np.tile(steps_needed(gains), (2, 1))
+        return self._steps[key]
 
     def apply(self, signal: NDArray, summed: bool, engine: str, team: Team) -> NDArray:
         """Filter ``(N, T, batch, 1)`` to ``(N, T, batch, filters)``, or the reverse if summed."""
@@ -61,7 +59,7 @@ class Series:
         n_slots = len(self.coefficients)
         n_out = 1 if summed else n_slots
         real = signal.real.dtype
-        output = np.empty(
+        output = aligned(
             (n_rows, n_times, n_batch, n_out),
             np.result_type(real, 1j) if transform.is_complex else real,
         )
@@ -74,30 +72,30 @@ class Series:
         if room:
             parts.append((slice(room), output.view(real).reshape(n_rows, n_slots, n_batch, room)))
         if room < transform.width:
-            rest = np.empty((n_rows, n_slots, n_batch, transform.width - room), real)
+            rest = aligned((n_rows, n_slots, n_batch, transform.width - room), real)
             parts.append((slice(room, None), rest))
 
         steps = self.steps(signal.dtype)
-        may_mix = real == np.float64 and (steps[1] < steps[0]).any()
-        peaks = []
+        may_mix = real == np.float64 and n_slots == 1 and (steps[1] < steps[0]).any()
+        sizes = []
 
         def forward(rows: slice) -> None:
             columns = transform.forward(signal[rows].transpose(0, 3, 2, 1))
             if may_mix:
-                peaks.append(np.maximum(columns.max(axis=(0, 1, 3)), -columns.min(axis=(0, 1, 3))))
+                sizes.append(_sizes(columns))
             for chosen, part in parts:
                 part[rows, :n_in] = columns[..., chosen]
 
         def inverse(rows: slice) -> None:
             pieces = [part[rows, :n_out] for _, part in parts]
             columns = np.concatenate(pieces, axis=-1) if len(pieces) > 1 else pieces[0]
-            output[rows] = transform.inverse(columns).transpose(0, 3, 2, 1)
+            transform.inverse_into(columns, output[rows].transpose(0, 3, 2, 1))
 
         height = max(8, _BYTES_PER_CHUNK // (n_slots * n_batch * transform.width * real.itemsize))
         chunks = [slice(start, start + height) for start in range(0, n_rows, height)]
         team.expect(n_batch * transform.width)
         team.each(forward, chunks)
-        if may_mix and not suits_single(np.max(peaks, axis=0)).all():
+        if may_mix and not suits_single(np.max(sizes, axis=0)).all():
             steps = steps[[0, 0]]
         for chosen, part in parts:
             columns = part.reshape(n_rows, n_slots, -1)
@@ -105,6 +103,14 @@ class Series:
             apply_series(self.tiled, gains, columns, not summed, engine, team, steps[:, chosen])
         team.each(inverse, chunks)
         return output
+
+
+def _sizes(columns: NDArray) -> NDArray:
+    """Return for each signal of the batch its largest value, or up to 100 times that."""
+    if columns.shape[-1] not in _DOT_LENGTHS:
+        return np.maximum(columns.max(axis=(0, 1, 3)), -columns.min(axis=(0, 1, 3)))
+    with np.errstate(all="ignore"):  # Sizes whose squares are out of range suit single no better.
+        return np.sqrt(np.vecdot(columns, columns).max(axis=(0, 1)))
 
 
 def along_vertices(matrix: NDArray, signal: NDArray) -> NDArray:

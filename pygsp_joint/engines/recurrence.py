@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from pygsp_joint._checks import warn
+from pygsp_joint.engines.shortcuts import steps_needed
 from pygsp_joint.engines.team import Team
 from pygsp_joint.engines.tiled import TiledMatrix
-from pygsp_joint.engines.transform import steps_needed
 
 ENGINES = ("auto", "scipy", "numba")
 

@@ -17,6 +17,7 @@ from scipy import sparse
 from pygsp_joint._checks import warn
 from pygsp_joint.engines.recurrence import has_numba
 from pygsp_joint.engines.team import Team
+from pygsp_joint.engines.tiled import aligned
 
 _BYTES_PER_ROW = 256
 
@@ -82,12 +83,9 @@ def run(
     stops = part.within[:n_steps][::-1].copy()
     matrix = part.matrix.astype(signal.dtype, copy=False)
     sweep = _sweep_for(engine, signal.dtype)
-    allocate: Callable[..., NDArray] = np.empty
-    if sweep is not _sweep:
-        from pygsp_joint.engines.compiled import _aligned as allocate
 
     def work(share: Iterator[tuple[int, ...]]) -> None:
-        state = allocate((2, n_rows, n_lanes), signal.dtype)
+        state = aligned((2, n_rows, n_lanes), signal.dtype)
         for index in share:
             for age in range(2):
                 if received:

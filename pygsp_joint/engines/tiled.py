@@ -1,5 +1,6 @@
 """A graph's matrix, scaled for the Chebyshev recurrence and ordered for the cache."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -34,8 +35,21 @@ class TiledMatrix:
         return self._single_weights if dtype == np.float32 else self.matrix.data
 
     @cached_property
+    def longest_row(self) -> int:
+        """The most entries in a row."""
+        return int(np.diff(self.matrix.indptr).max())
+
+    @cached_property
     def _single_weights(self) -> NDArray:
         return self.matrix.data.astype(np.float32)
+
+
+def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray:
+    """Return an empty array that starts on a cache line."""
+    n_bytes = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.empty(n_bytes + 64, np.uint8)
+    start = -memory.ctypes.data % 64
+    return memory[start : start + n_bytes].view(dtype).reshape(shape)
 
 
 def doubled(matrix: sparse.csr_array, interval: Interval) -> sparse.csr_array:

@@ -8,11 +8,7 @@ from scipy import fft
 
 from pygsp_joint.engines.cycle import ROUNDING, Cycle, agree, opposite
 
-# Bounds on the error of two shortcuts, relative to a column's gain: taking its smallest terms in
-# single precision, and leaving them out. Each tenfold rise saves about 4% of the kernel's time.
-SHORTCUT_ERROR = 2.0**-40
-_OMITTED_ERROR = 2.0**-44
-_SINGLE_RANGE = 1e10
+_SHORT_CYCLE = 4096  # NumPy's FFT can write in place, but unlike SciPy's it plans in every call.
 
 
 class Transform(ABC):
@@ -36,6 +32,10 @@ class Transform(ABC):
     @abstractmethod
     def inverse(self, columns: NDArray) -> NDArray:
         """Return the records. The columns may be overwritten."""
+
+    def inverse_into(self, columns: NDArray, records: NDArray) -> None:
+        """Write the records, which may share their memory with the columns."""
+        records[...] = self.inverse(columns)
 
 
 class Fourier(Transform):
@@ -71,13 +71,22 @@ class RealFourier(Transform):
         return columns[..., : self.width]
 
     def inverse(self, columns: NDArray) -> NDArray:
+        return self.cycle.crop(fft.irfft(self._unpacked(columns), self.cycle.length))
+
+    def inverse_into(self, columns: NDArray, records: NDArray) -> None:
+        if records.flags.c_contiguous and self.cycle.n_times == self.cycle.length <= _SHORT_CYCLE:
+            np.fft.irfft(self._unpacked(columns), self.cycle.length, out=records)
+        else:
+            super().inverse_into(columns, records)
+
+    def _unpacked(self, columns: NDArray) -> NDArray:
         length = self.cycle.length
         halves = np.empty((*columns.shape[:-1], length // 2 * 2 + 2), columns.dtype)
         halves[..., : self.width] = columns
         if length % 2 == 0:
             halves[..., -2], halves[..., -1] = columns[..., 1], 0
         halves[..., 1] = 0
-        return self.cycle.crop(fft.irfft(_as_complex(halves), length))
+        return _as_complex(halves)
 
 
 class Cosine(Transform):
@@ -110,41 +119,6 @@ def second_kind(coefficients: NDArray) -> NDArray:
     converted[:, 0] *= 2
     converted[:, :-2] -= coefficients[:, 2:] / 2
     return converted
-
-
-def steps_needed(gains: NDArray) -> NDArray:
-    """Count the steps of each column, up to its last gain that is not 0."""
-    used = np.asarray(gains.any(axis=(1, 2)))
-    used[0] = True
-    return len(used) - used[::-1].argmax(axis=0)
-
-
-def steps_that_matter(gains: NDArray, dtype: np.dtype) -> NDArray:
-    """Count the terms that each column needs, and those of them that need double precision.
-
-    The bounds rest on ``|U_k| <= k + 1``, so the interval must contain the spectrum.
-    """
-    sizes = abs(gains).max(axis=2, keepdims=True)
-    largest = sizes.max(axis=0)
-    sizes[sizes <= 2 * np.finfo(float).eps * largest] = 0  # The noise of the expansion.
-    growth = np.arange(1, len(gains) + 1).reshape(-1, 1, 1, 1)
-
-    omitted = _tails(growth * sizes)
-    needed = steps_needed(omitted > max(np.finfo(dtype).eps, _OMITTED_ERROR) * largest)
-    states = _tails(_tails(sizes))  # How large Clenshaw's state can be at each order.
-    rounded = np.finfo(np.float32).epsneg * _tails(growth * states)
-    precise = steps_needed(rounded > SHORTCUT_ERROR * largest)
-    in_range = suits_single(largest).all(axis=(0, 1))
-    return np.array([needed, np.where(in_range, np.minimum(precise, needed), needed)])
-
-
-def _tails(terms: NDArray) -> NDArray:
-    return np.cumsum(terms[::-1], axis=0)[::-1]
-
-
-def suits_single(size: NDArray) -> NDArray:
-    """Tell whether products of such gains and signals are far from single precision's limits."""
-    return (size > 1 / _SINGLE_RANGE) & (size < _SINGLE_RANGE)
 
 
 def _complex_product(values: NDArray) -> tuple[NDArray, NDArray]:

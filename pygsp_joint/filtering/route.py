@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
+from contextvars import ContextVar
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -24,9 +25,9 @@ from pygsp_joint.engines.diagonal import Diagonal, tabulate
 from pygsp_joint.engines.piecewise import Piecewise
 from pygsp_joint.engines.pipeline import Series
 from pygsp_joint.engines.recurrence import has_numba, is_large
+from pygsp_joint.engines.shortcuts import SHORTCUT_ERROR
 from pygsp_joint.engines.team import Team
 from pygsp_joint.engines.tiled import Interval
-from pygsp_joint.engines.transform import SHORTCUT_ERROR
 from pygsp_joint.filtering.costs import Problem
 from pygsp_joint.filtering.options import Options
 from pygsp_joint.filtering.withheld import NeedsGraph, without_graph
@@ -47,6 +48,21 @@ _REMEMBERED_SERIES = 4
 # takes more memory than both of these is the series found piece by piece.
 _SMALL_TABLE = 2**28
 _TABLE_OVER_SIGNAL = 16
+
+# The share of tol that is left to rounding in single precision. The series' end takes the rest.
+_ROUNDING_SHARE = 0.5
+
+_IS_LINEAR = ContextVar("is_linear", default=False)
+
+
+@contextlib.contextmanager
+def linear() -> Iterator[None]:
+    """Keep filters linear to rounding in double precision, whatever ``tol``, as solvers need."""
+    token = _IS_LINEAR.set(True)
+    try:
+        yield
+    finally:
+        _IS_LINEAR.reset(token)
 
 
 class Planner:
@@ -76,7 +92,14 @@ class Planner:
                 return self._piecewise(options.order, options.tol)
         series, error = self.series(options.order, options.tol)
         _warn_above(options.tol, error)
-        return series
+        if options.order is not None or _IS_LINEAR.get():
+            return series
+        # Small work gains nothing from single precision, and its engine depends on what is loaded.
+        if not is_large(self._known.matrix, series.mean_steps, signal.size // len(signal)):
+            return series
+        return replace(
+            series, slack=max(0, min(_ROUNDING_SHARE * options.tol, options.tol - error))
+        )
 
     def is_long(self, order: int | None, signal: NDArray) -> bool:
         """Tell whether the coefficients of all time frequencies would dwarf the signal."""
@@ -151,8 +174,9 @@ class Planner:
             )
         remedy = 'Use method="exact", a lower order, or fit(K, L).'
         fits_in_memory("The table of coefficients", self._table_bytes(order), remedy)
-        coefficients, error = _expanded(self._sampler, known.interval, order, tol)
         takes_shortcuts = tol >= 100 * SHORTCUT_ERROR
+        target = (1 - _ROUNDING_SHARE) * tol if takes_shortcuts else tol
+        coefficients, error = _expanded(self._sampler, known.interval, order, target)
         return Series(known.tiled(known.interval), cycle, coefficients, takes_shortcuts), error
 
     def _table_bytes(self, order: int | None) -> int:
