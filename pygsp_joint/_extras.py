@@ -9,6 +9,7 @@ _EXTRAS = {
     "matplotlib": "plot",
     "pandas": "labels",
     "xarray": "labels",
+    "sklearn": "sklearn",
     "dask": "dask",
     "tqdm": "progress",
 }

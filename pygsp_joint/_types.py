@@ -19,10 +19,10 @@ class Network(Protocol):
 
 
 class Labelled(Protocol):
-    """A pandas DataFrame or Series, or an xarray DataArray."""
+    """A pandas or polars DataFrame, a pandas Series, or an xarray DataArray or Dataset."""
 
     @property
-    def to_numpy(self) -> Callable[..., Any]: ...
+    def pipe(self) -> Callable[..., Any]: ...
 
 
 class Lazy(Protocol):

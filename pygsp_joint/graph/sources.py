@@ -12,8 +12,9 @@ from scipy import sparse
 
 from pygsp_joint._extras import is_instance
 from pygsp_joint.signals import tables
-from pygsp_joint.signals.arrays import as_floats
+from pygsp_joint.signals.arrays import as_array, as_floats
 from pygsp_joint.signals.labelled import Labels
+from pygsp_joint.signals.polars_tables import is_polars_table, to_pandas
 from pygsp_joint.signals.vertices import UnsortedNumbers, checked_labels, find, listed, same_labels
 
 # The two directions of an edge count as equal within this share of its ends' largest weights.
@@ -124,6 +125,27 @@ def is_nearly_symmetric(weights: Any) -> bool:
     return bool((abs(errors.data) <= tolerance * scale).all())
 
 
+def as_matrix_table(source: Any) -> Any:
+    """Return a polars table or a labelled DataArray as a pandas DataFrame; all else as it is.
+
+    Polars has no index. A square's rows are named by a first column, or else as its columns are.
+    """
+    if is_instance(source, "xarray", "DataArray") and source.ndim == 2 == len(source.indexes):
+        table = source.to_pandas()
+        return table if same_labels(table.columns.tolist(), table.index.tolist()) else source
+    if not is_polars_table(source):
+        return source
+    table = to_pandas(source)
+    if table.shape[1] > 1 and same_labels(table.columns[1:].tolist(), table.iloc[:, 0].tolist()):
+        return table.set_index(table.columns[0])
+    if len(table) == table.shape[1] and all(dtype.kind in "biuf" for dtype in table.dtypes):
+        if table.columns.tolist() == [f"column_{number}" for number in range(len(table))]:
+            return table.to_numpy()
+        if len(table) != 3 or not np.nan_to_num(table.to_numpy(float).diagonal()).any():
+            return table.set_axis(table.columns)  # Unless it is three edges.
+    return table
+
+
 def square_table(table: Any) -> tuple[NDArray, tuple[Hashable, ...]] | None:
     """Return the numbers and the labels of a DataFrame with the same labels on both axes."""
     labels, columns = table.index.tolist(), table.columns.tolist()
@@ -141,7 +163,7 @@ def _adjacency(source: Any) -> tuple[Any, Labels]:
         if not len(source):
             return np.empty((0, 0)), None
         return networkx.to_scipy_sparse_array(source, dtype=float), _nodes(tuple(source))
-    if is_instance(source, "pandas", "DataFrame"):
+    if is_instance(source := as_matrix_table(source), "pandas", "DataFrame"):
         found = square_table(tables.without_empty_columns(tables.without_empty_rows(source)))
         if found is None:
             raise ValueError(
@@ -154,12 +176,12 @@ def _adjacency(source: Any) -> tuple[Any, Labels]:
     if sparse.issparse(source):
         return source, None
     try:
-        values = np.asarray(source)
+        values = as_array(source)
     except ValueError as error:
         raise ValueError(
             f"Expected a square adjacency matrix, but got rows of unequal shape. {_FROM_EDGE_INDEX}"
         ) from error
-    if values.dtype == object and values.ndim == 2:
+    if (values.dtype == object or np.ma.isMA(values)) and values.ndim == 2:
         values = as_floats(values)
     return values, None
 

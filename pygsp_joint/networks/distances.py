@@ -10,7 +10,7 @@ from scipy import sparse
 
 from pygsp_joint._checks import warn, whole_number
 from pygsp_joint._extras import is_instance, require
-from pygsp_joint.graph.sources import LabelledGraph, square_table
+from pygsp_joint.graph.sources import LabelledGraph, as_matrix_table, square_table
 from pygsp_joint.networks.neighbours import (
     Pairs,
     joined,
@@ -19,6 +19,7 @@ from pygsp_joint.networks.neighbours import (
     undirected,
 )
 from pygsp_joint.signals import tables
+from pygsp_joint.signals.arrays import as_array, as_floats
 from pygsp_joint.signals.labelled import Labels
 from pygsp_joint.signals.tables import words
 from pygsp_joint.signals.vertices import find, listed, meaning
@@ -60,7 +61,7 @@ def graph_from_distances(
     (('a', 'b', 'c'), True)
     """
     k = whole_number("k", k, 1)
-    given: Any = distances
+    given = as_matrix_table(distances)
     if sparse.issparse(given):
         if given.ndim != 2 or given.shape[0] != given.shape[1]:
             raise ValueError(f"{_EXPECTED}, but got shape {given.shape}.")
@@ -70,8 +71,8 @@ def graph_from_distances(
     if is_instance(given, "pandas", "Series") and given.index.nlevels == 2:
         given = given.reset_index()
     if not is_instance(given, "pandas", "DataFrame"):
-        values = np.ma.filled(given.astype(float), np.nan) if np.ma.isMA(given) else given
-        values = np.asarray(values)
+        values = as_array(given)
+        values = as_floats(values) if np.ma.isMA(values) else values
         if values.ndim != 2 or not values.size or values.shape[1] not in (3, len(values)):
             raise ValueError(
                 f"{_EXPECTED}, but got shape {values.shape}. Expand the output of pdist with "

@@ -12,7 +12,9 @@ from pygsp_joint._extras import is_instance, require
 from pygsp_joint.graph.sources import LabelledGraph, on_unit_sphere
 from pygsp_joint.networks.neighbours import Pairs, joined, tie_order
 from pygsp_joint.signals import tables
+from pygsp_joint.signals.arrays import as_array
 from pygsp_joint.signals.labelled import Labels
+from pygsp_joint.signals.polars_tables import to_pandas
 from pygsp_joint.signals.tables import words
 from pygsp_joint.signals.vertices import checked_labels, listed
 
@@ -53,6 +55,15 @@ def graph_from_locations(stations: "DataFrame | ArrayLike", k: int = 6) -> Label
     (('Suva', 'Apia', "Nuku'alofa"), 2)
     """
     k = whole_number("k", k, 1)
+    stations = to_pandas(stations)
+    if is_instance(stations, "xarray", "DataArray") and stations.ndim == 2:
+        # Its coordinates hold the places of its readings, or name its own columns.
+        if any(_LATITUDE & set(words(name)) for name in stations.coords):
+            stations = stations.coords.to_dataset()
+        elif stations.dims[1] in stations.indexes:
+            stations = stations.to_pandas()
+    if is_instance(stations, "xarray", "Dataset"):
+        stations = _table_of_dataset(stations)
     if isinstance(stations, Mapping):
         stations = require("pandas", "A table of stations").DataFrame(stations)
     if is_instance(stations, "pandas", "DataFrame"):
@@ -79,9 +90,10 @@ def _nearest(points: NDArray, labels: Labels, k: int) -> Pairs:
 
 def _read_points(points: Any) -> NDArray:
     expected = "Expected a DataFrame of stations, or an (N, d) array of points"
-    if np.asarray(points).dtype.kind not in "iufO" or not np.ndim(points):
+    values = as_array(points)
+    if values.dtype.kind not in "iufO" or not values.ndim:
         raise TypeError(f"{expected}, but got a {type(points).__name__} without real numbers.")
-    coords: NDArray = np.ma.filled(np.ma.array(points, float, copy=True), np.nan)
+    coords: NDArray = np.ma.filled(np.ma.array(values, float, copy=True), np.nan)
     if coords.ndim != 2 or not coords.size:
         raise ValueError(f"{expected}, but got shape {coords.shape}. For a line, pass x[:, None].")
     if not (is_known := np.isfinite(coords).all(axis=1)).all():
@@ -91,6 +103,21 @@ def _read_points(points: Any) -> NDArray:
             "and its readings."
         )
     return coords
+
+
+def _table_of_dataset(dataset: Any) -> Any:
+    """Return what lies along the same one dimension as the coordinates do."""
+    along = {name: one for name, one in dataset.variables.items() if one.ndim == 1}
+    names = list(along)
+    dims = {along[names[i]].dims for i in _coordinate_columns(names)[0]}
+    if len(dims) != 1:
+        raise ValueError(
+            f"Expected the coordinates along one dimension of stations, but they lie along {dims}. "
+            "For a grid, pass a table with a row for each point."
+        )
+    pd, ((dim,),) = require("pandas", "A table of stations"), dims
+    columns = {name: one.to_numpy() for name, one in along.items() if one.dims == (dim,) != (name,)}
+    return pd.DataFrame(columns, dataset.indexes.get(dim))
 
 
 def _read_table(table: Any) -> tuple[NDArray, Labels, bool]:

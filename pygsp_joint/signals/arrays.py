@@ -21,20 +21,38 @@ def is_number(value: object) -> bool:
     return isinstance(value, numbers.Number | np.bool_) and not isinstance(value, np.timedelta64)
 
 
+def as_array(source: Any) -> NDArray:
+    """Do as ``numpy.asarray``, but keep every mask, and refuse what would lose its labels."""
+    if isinstance(source, list | tuple) and source and not np.isscalar(source[0]):
+        rows = [row if np.isscalar(row) else as_array(row) for row in source]
+        if any(np.ma.isMA(row) for row in rows):
+            return np.ma.stack(rows)
+        return np.asarray(rows)
+    kind = f"{type(source).__module__.partition('.')[0]}.{type(source).__name__}"
+    is_table = any(hasattr(type(source), name) for name in ("columns", "colnames", "__dataframe__"))
+    if is_table and not is_instance(source, "pandas", "DataFrame"):
+        raise TypeError(
+            f"Got a {kind}, whose names of columns would be lost here. Pass a pandas DataFrame, as "
+            "its to_pandas() or compute() gives, or a NumPy array."
+        )
+    dims = getattr(source, "dims", None) or getattr(source, "dimensions", None)
+    if isinstance(dims, tuple) and len(dims) > 1 and str(dims[0]).lower() == "time":
+        raise TypeError(
+            f"Got a {kind} along {dims}, which is read as a plain array, vertices first. Pass an "
+            "xarray DataArray, or a transposed NumPy array."
+        )
+    values = np.asanyarray(source)
+    return values if np.ma.isMA(values) else np.asarray(values)
+
+
 def as_floats(source: Any) -> Any:
     """Return single or double precision numbers, with NaN for what is masked."""
     if is_instance(source, "zarr", "Array"):  # It may not fit in memory.
         source = require("dask.array", "A Zarr array").from_zarr(source)
-    if is_lazy(source) or isinstance(source, np.ma.MaskedArray):
-        values = source
-    else:
-        try:
-            # A list of masked rows keeps its mask only through np.ma.
-            rows = source if isinstance(source, list | tuple) else ()
-            masked = any(isinstance(row, np.ma.MaskedArray) for row in rows)
-            values = np.ma.asarray(source) if masked else np.asarray(source)
-        except ValueError as error:
-            raise ValueError(f"Expected a signal whose rows have one length: {error}") from error
+    try:
+        values = source if is_lazy(source) else as_array(source)
+    except ValueError as error:
+        raise ValueError(f"Expected a signal whose rows have one length: {error}") from error
 
     if values.dtype == object and not is_lazy(values):
         values = _unboxed(values)

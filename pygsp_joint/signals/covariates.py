@@ -13,9 +13,9 @@ from pygsp_joint.signals.arrays import is_lazy
 from pygsp_joint.signals.columns import Columns
 from pygsp_joint.signals.door import Signal
 from pygsp_joint.signals.polars_tables import indexed, is_polars
-from pygsp_joint.signals.splitting import narrowed, split
+from pygsp_joint.signals.splitting import split
 from pygsp_joint.signals.stamps import is_dated
-from pygsp_joint.signals.tables import STATION_NAMES, TIME_NAMES, VERTEX_NAMES
+from pygsp_joint.signals.tables import STATION_NAMES, TIME_NAMES, VERTEX_NAMES, narrowed
 from pygsp_joint.signals.vertices import find, listed, same_labels
 
 

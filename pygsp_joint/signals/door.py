@@ -1,6 +1,7 @@
 """Reading any signal, and returning results in the form that it had."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,7 +19,7 @@ from pygsp_joint.signals.arrays import (
 )
 from pygsp_joint.signals.labelled import BANK, Domain, Labelling, Labels
 from pygsp_joint.signals.matching import labels_of, unlabel, unlabel_record
-from pygsp_joint.signals.splitting import is_labelled
+from pygsp_joint.signals.splitting import is_labelled, is_xarray
 from pygsp_joint.signals.times import Duration, Timeline, steps_in
 from pygsp_joint.signals.vertices import UnsortedNumbers, same_labels
 
@@ -42,6 +43,17 @@ class Signal:
     def labels(self) -> Labels:
         """The data's own labels of the vertices, in the graph's order; None for an array."""
         return None if self.labelling is None else labels_of(self.labelling)
+
+    @property
+    def variables(self) -> tuple[str, ...] | None:
+        """The data's names for the records of ``values.reshape(N, T, -1)``, if it has any."""
+        names = None if self.labelling is None else self.labelling.variables
+        return names if names and len(names) == math.prod(self.values.shape[2:]) else None
+
+    @property
+    def variable_axis(self) -> Hashable:
+        """The name of a DataArray's one further dimension, or of a level of columns; or None."""
+        return None if self.labelling is None else self.labelling.variable_axis
 
     @property
     def step(self) -> float | None:
@@ -152,7 +164,7 @@ def read_steps(x: Any, n_vertices: int, labels: Labels) -> tuple[NDArray, Callab
         row = x.to_frame(0).T
         block, back = read_steps(row, n_vertices, labels)
         return block, lambda result: back(result).iloc[0].rename(x.name)
-    if is_instance(x, "xarray", "DataArray") and x.ndim == 1:
+    if is_xarray(x) and len(x.dims) == 1:
         block, back = read_steps(x.expand_dims("time", -1), n_vertices, labels)
         return block, lambda result: back(result).isel(time=0)
 
@@ -160,10 +172,14 @@ def read_steps(x: Any, n_vertices: int, labels: Labels) -> tuple[NDArray, Callab
         values, labelling, times = unlabel_record(x, n_vertices, labels, None, None)
         assert times is not None
         times.refuse_absent()
-        if values.ndim > 2:
-            raise ValueError("Expected one column for each vertex, but got the output of a bank.")
-        signal = Signal(values, Domain(values.shape, labels), False, labelling, times)
-        return _checked(signal, False, False).values, signal.like
+        signal = Signal(values, Domain(values.shape[:2], labels), False, labelling, times)
+        if values.ndim > 2 and len(signal.variables or ()) != 1:
+            raise ValueError(
+                "Expected one column for each vertex, but got the output of a bank, or several "
+                "variables. Give each a stream of its own."
+            )
+        block = _checked(signal, False, False).values.reshape(values.shape[:2])
+        return block, lambda result: signal.like(result.reshape(values.shape))
 
     x = _array(x, lazy=False)
     if not (x.shape[:1] == (n_vertices,) and x.size and x.ndim <= 2):

@@ -1,7 +1,8 @@
 """The labels of pandas and xarray objects, kept to be put on a result."""
 
+import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from pygsp_joint._extras import require
 from pygsp_joint.signals.arrays import taken
+from pygsp_joint.signals.datasets import Unstacking
 
 BANK = "filter"
 SPECTRUM = ("mode", "frequency")
@@ -29,13 +31,17 @@ class Domain(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Labelling(ABC):
-    """The labels of one object, in its own order, and where each vertex and time is in it."""
+    """The labels of one object, in its own order, and where each vertex and time is in it.
+
+    ``convert`` turns a result of pandas into a table of the library that the object came from.
+    """
 
     vertices: Any
     times: Any
     attrs: dict
     vertex_order: Any = None
     time_order: Any = None
+    convert: Callable[[Any], Any] | None = None
 
     def __deepcopy__(self, memo: dict) -> Self:  # pandas copies attrs at every operation.
         return self
@@ -48,6 +54,16 @@ class Labelling(ABC):
         """Whether these are the labels of a JFT."""
         return (self.vertices.name, self.times.name) == SPECTRUM
 
+    @property
+    def variables(self) -> tuple[str, ...] | None:
+        """A name for each record along the further axes, if the object has them."""
+        return None
+
+    @property
+    def variable_axis(self) -> Hashable:
+        """The name of the one further axis, if the object gives it one."""
+        return None
+
     def locate(self, vertex: int, time: int | None = None) -> str:
         """Name a vertex, or a place, by its labels."""
         name = str(self.vertices[self.vertex_order[vertex]])
@@ -56,7 +72,8 @@ class Labelling(ABC):
     def wrap(self, result: Any, axis: str = BANK) -> Any:
         """Label an ``(N, T, ...)`` array. A last axis that it has gained is named ``axis``."""
         ordered = taken(result, self.vertex_order.argsort(), self.time_order.argsort())
-        return self._build(ordered, axis)
+        built = self._build(ordered, axis)
+        return built if self.convert is None else self.convert(built)
 
     def on_grid(self, times: Any, rows: NDArray) -> Self:
         """Return the labels at other times: ``times[i]`` was the row ``rows[i]``, or -1 if new."""
@@ -105,11 +122,55 @@ class _FrameLabelling(Labelling):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
+class _VariablesLabelling(_FrameLabelling):
+    """The columns are pairs of a vertex and one of the ``names``, which is the ``level``.
+
+    Column ``i`` is number ``places[i]`` of all pairs, counted vertex by vertex.
+    """
+
+    names: Any = None
+    level: int = 0
+    places: Any = None
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(map(str, self.names))
+
+    @property
+    def variable_axis(self) -> Hashable:
+        return self.names.name
+
+    def _build(self, values: Any, axis: str) -> Any:
+        if values.ndim == 2:
+            return super()._build(values, axis)
+        pd = require("pandas", "Labelled data")
+        vertex, variable = np.divmod(self.places, len(self.names))
+        levels = [self.vertices[vertex]]
+        levels.insert(self.level, self.names[variable])
+        pairs = _FrameLabelling(pd.MultiIndex.from_arrays(levels), self.times, self.attrs)
+        return pairs._build(values[vertex, :, variable], axis)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class _ArrayLabelling(Labelling):
     name: Hashable = None
     axes: tuple = ()  # Vertices, times, then the others.
     dims: tuple = ()  # As the user has them.
     coords: Any = None
+    unstack: Unstacking | None = None  # For a Dataset, whose first two axes were named ``were``.
+    were: tuple = ()
+
+    @property
+    def variables(self) -> tuple[str, ...] | None:
+        further = self.axes[2:]
+        if not further or any(dim not in self.coords for dim in further):
+            return None
+        names = (self.coords[dim].to_numpy().tolist() for dim in further)
+        return tuple(", ".join(map(_text, parts)) for parts in itertools.product(*names))
+
+    @property
+    def variable_axis(self) -> Hashable:
+        return self.axes[2] if len(self.axes) == 3 and self.unstack is None else None
 
     def on_grid(self, times: Any, rows: NDArray) -> Self:
         xr = require("xarray", "Labelled data")
@@ -147,7 +208,16 @@ class _ArrayLabelling(Labelling):
         elif values.ndim < len(axes):
             coords = {name: c for name, c in coords.items() if axes[-1] not in c.dims}
             axes, dims = axes[:-1], tuple(dim for dim in dims if dim != axes[-1])
+        if self.unstack is not None:
+            if self.unstack.dim in axes:
+                renamed = dict(zip(self.were, axes, strict=False))
+                return self.unstack(xr.Variable(axes, values), coords, self.attrs, renamed)
+            coords = {name: c for name, c in coords.items() if {*c.dims} <= {*axes}}
         return xr.DataArray(values, coords, axes, self.name, dict(self.attrs)).transpose(*dims)
+
+
+def _text(name: Hashable) -> str:
+    return name.decode(errors="replace") if isinstance(name, bytes) else str(name)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

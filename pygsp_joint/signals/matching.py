@@ -42,8 +42,8 @@ def describe(data: Any, n_vertices: int, labels: Labels, unit: str) -> Descripti
     one_of("unit", unit, UNITS)
     if not is_labelled(data):
         raise TypeError(
-            "Expected a pandas DataFrame, a Series indexed by vertex and time, or an xarray "
-            f"DataArray, but got a {type(data).__name__}. For a plain array, use "
+            "Expected a DataFrame, a Series indexed by vertex and time, or an xarray DataArray or "
+            f"Dataset, but got a {type(data).__name__}. For a plain array, use "
             "TemporalGraph(G, n_times)."
         )
     _, found = split(data, n_vertices, labels)

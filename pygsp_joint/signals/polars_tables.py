@@ -1,20 +1,28 @@
 """Polars tables, as pandas' and back. They go column by column, so that Arrow is not needed."""
 
 import re
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pygsp_joint._extras import is_instance, require
 from pygsp_joint.signals import tables
+from pygsp_joint.signals.labelled import BANK
 from pygsp_joint.signals.tables import TIME_NAMES
 
 _IDENTIFIERS = {"id", "code", "station", "sensor", "site", "node", "vertex", "channel", "name"}
 
 
+def is_polars_table(data: object) -> bool:
+    """Tell whether this is a table of polars."""
+    return is_instance(data, "polars", "DataFrame") or is_instance(data, "polars", "LazyFrame")
+
+
 def is_polars(data: object) -> bool:
     """Tell whether this is a table or a column of polars."""
-    return any(is_instance(data, "polars", name) for name in ("DataFrame", "LazyFrame", "Series"))
+    return is_polars_table(data) or is_instance(data, "polars", "Series")
 
 
 def to_pandas(data: Any) -> Any:
@@ -34,22 +42,73 @@ def indexed(data: Any) -> Any:
     If the times repeat, each row is one vertex at one time, and the vertices join the index.
     """
     table = to_pandas(data)
-    if table.ndim == 1 or (time := _time_column(table)) is None:
+    if table.ndim == 1:
         return table
-    table = table[~table.isna().all(axis=1)] if table[time].hasnans else table
-    if table[time].duplicated().any():
-        others = [name for name in table.columns if name != time]
-        clues = [
+    if (time := _time_column(table)) is None:
+        if BANK not in table.columns:
+            return table
+        return table.set_index([table.groupby(BANK).cumcount(), BANK])
+    if table[time].hasnans:
+        table = table.dropna(how="all")
+    keys = [time, BANK] if BANK in table.columns else [time]
+    if table.duplicated(keys).any():
+        clues: list[Callable[[str], bool]] = [
             lambda name: bool(_IDENTIFIERS & set(tables.words(name))),
             lambda name: table[name].dtype.kind == "O",
         ]
-        named = [name for name in others if any(clue(name) for clue in clues)]
-        named = [name for name in named if 2 * table[name].nunique() <= len(table)]
-        for clue in clues:
-            named = list(filter(clue, named)) or named
-        if len(named) == 1:
-            return table.set_index([name for name in table.columns if name in (time, *named)])
-    return table.set_index(time)
+        named = [name for name in table.columns.drop(keys) if any(clue(name) for clue in clues)]
+        if len(named := tables.narrowed(named, clues)) == 1:
+            keys = [name for name in table.columns if name in (time, *named)] + keys[1:]
+    return table.set_index(keys)
+
+
+def as_record(data: Any) -> tuple[Any, Callable[[Any], Any]]:
+    """Return readings as a DataFrame or a long Series of pandas, and the way back for a result."""
+    table = indexed(data)
+    if table.index.nlevels == 2 and table.index.names[-1] == BANK:
+        table = table.unstack(BANK)
+    if table.index.nlevels > 1:
+        if table.shape[1] != 1:
+            raise ValueError(
+                f"Each row of the table is one vertex at one time, by {list(table.index.names)}. "
+                f"Expected one further column, of readings, but got {list(table.columns)}. Select "
+                "one, with data.select(...)."
+            )
+        table = table.iloc[:, 0]
+    is_lazy = is_instance(data, "polars", "LazyFrame")
+    return table, partial(_to_polars, dict(data.collect_schema()), is_lazy)
+
+
+def _to_polars(schema: dict, is_lazy: bool, result: Any) -> Any:
+    """Polars has one level of columns, so a bank or samples go down the rows."""
+    import polars as pl
+
+    if result.ndim == 2 and result.columns.nlevels > 1:
+        result = result.stack(future_stack=True)
+    keys = {name: result.index.get_level_values(name) for name in result.index.names if name}
+    cells = {result.name: result} if result.ndim == 1 else dict(result.items())
+    found = {name: _key(pl, name, key, schema.get(name)) for name, key in keys.items()}
+    for name, column in cells.items():
+        if column.dtype.kind == "c":
+            raise TypeError(
+                "The result is complex, and polars has no complex numbers. Pass a pandas "
+                "DataFrame or an array."
+            )
+        found[str(name)] = pl.Series(str(name), column.to_numpy(), nan_to_null=True)
+    table = pl.DataFrame([found[name] for name in {**schema, **found} if name in found])
+    return table.lazy() if is_lazy else table
+
+
+def _key(pl: Any, name: str, index: Any, dtype: Any) -> Any:
+    if index.dtype.kind not in "mM":
+        column = pl.Series(name, index.tolist())
+        if dtype is None or (fitted := column.cast(dtype, strict=False)).has_nulls():
+            return column  # New stamps may outgrow a small type.
+        return fitted
+    zone = getattr(index, "tz", None)
+    plain = index if zone is None else index.tz_convert(None)
+    column = pl.Series(name, plain.as_unit("ns" if plain.unit == "ns" else "us").to_numpy())
+    return (column if zone is None else column.dt.replace_time_zone("UTC")).cast(dtype)
 
 
 def _time_column(table: Any) -> str | None:

@@ -1,14 +1,16 @@
 """Taking pandas and xarray objects apart, into an ``(N, T, ...)`` array and its labels."""
 
 import itertools
-from collections.abc import Callable, Hashable, Sequence
-from typing import Any, TypeVar
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pygsp_joint._extras import is_instance, require
-from pygsp_joint.signals import tables
+from pygsp_joint._extras import is_instance
+from pygsp_joint.signals import polars_tables, tables
+from pygsp_joint.signals.datasets import stacked
 from pygsp_joint.signals.labelled import (
     BANK,
     SPECTRUM,
@@ -16,25 +18,35 @@ from pygsp_joint.signals.labelled import (
     Labels,
     _ArrayLabelling,
     _FrameLabelling,
-    _SeriesLabelling,
+    _VariablesLabelling,
 )
-from pygsp_joint.signals.stamps import is_dated, parse
-from pygsp_joint.signals.tables import STATION_NAMES, TIME_NAMES, VERTEX_NAMES
-from pygsp_joint.signals.times import timeline
-from pygsp_joint.signals.vertices import find, listed, same_labels
-
-Choice = TypeVar("Choice")
+from pygsp_joint.signals.long_series import split_series
+from pygsp_joint.signals.polars_tables import is_polars_table
+from pygsp_joint.signals.stamps import is_dated
+from pygsp_joint.signals.tables import STATION_NAMES, TIME_NAMES, VERTEX_NAMES, narrowed
+from pygsp_joint.signals.vertices import find, same_labels
 
 
 def is_labelled(data: object) -> bool:
-    """Tell whether this is a DataFrame, a DataArray, or a Series of vertices and times."""
+    """Tell whether this is a table, an xarray object, or a Series of vertices and times."""
     if is_instance(data, "pandas", "Series"):
         return data.index.nlevels > 1  # type: ignore[attr-defined]
-    return is_instance(data, "pandas", "DataFrame") or is_instance(data, "xarray", "DataArray")
+    return is_instance(data, "pandas", "DataFrame") or is_xarray(data) or is_polars_table(data)
+
+
+def is_xarray(data: object) -> bool:
+    """Tell whether this is a DataArray or a Dataset."""
+    return is_instance(data, "xarray", "DataArray") or is_instance(data, "xarray", "Dataset")
 
 
 def split(data: Any, n_vertices: int | None, labels: Labels) -> tuple[Any, Labelling]:
     """Return the values, vertices by times in the data's own orders, and their labels."""
+    if is_polars_table(data):
+        table, convert = polars_tables.as_record(data)
+        values, found = split(table, n_vertices, labels)
+        return values, replace(found, convert=convert)
+    if is_instance(data, "xarray", "Dataset"):
+        return _split_dataset(data, n_vertices, labels)
     is_frame = is_instance(data, "pandas", "DataFrame")
     if is_frame and data.size:
         data = tables.without_empty_rows(data)
@@ -46,25 +58,18 @@ def split(data: Any, n_vertices: int | None, labels: Labels) -> tuple[Any, Label
             'columns, name its separator, as in read_csv(..., sep=";").'
         )
     if is_frame:
-        return _split_frame(data)
+        return _split_frame(data, n_vertices, labels)
     if is_instance(data, "pandas", "Series"):
-        return _split_series(data, n_vertices, labels)
+        return split_series(data, n_vertices, labels)
     return _split_array(data, n_vertices, labels)
 
 
-def narrowed(choices: list[Choice], clues: Sequence[Callable[[Choice], bool]]) -> list[Choice]:
-    """Keep the choices that fit each clue in turn, unless none does."""
-    for clue in clues:
-        if len(choices) > 1:
-            choices = list(filter(clue, choices)) or choices
-    return choices
-
-
-def _split_frame(frame: Any) -> tuple[NDArray, Labelling]:
+def _split_frame(frame: Any, n_vertices: int | None, labels: Labels) -> tuple[NDArray, Labelling]:
     if frame.index.nlevels > 1:
         raise TypeError(
             f"Expected one level of times down the rows, but got {list(frame.index.names)}. If "
-            f"each row is one vertex at one time, pass a column: data[{frame.columns[0]!r}]."
+            f"each row is one vertex at one time, pass a column: data[{frame.columns[0]!r}]; "
+            "or all of them, as data.to_xarray()."
         )
     values, columns = tables.numbers_of(frame).T, frame.columns
     if columns.nlevels > 1 and columns.names[-1] == BANK:
@@ -74,15 +79,91 @@ def _split_frame(frame: Any) -> tuple[NDArray, Labelling]:
             raise ValueError("Expected one column for each pair of a vertex and a filter.")
         order = np.lexsort((bank, columns.get_indexer(vertices)))
         values = values[order].reshape(len(columns), n_filters, -1).swapaxes(1, 2)
-    return values, _FrameLabelling(columns, frame.index, frame.attrs)
+    level = _level_of_variables(columns, n_vertices, labels)
+    if level is None:
+        return values, _FrameLabelling(columns, frame.index, frame.attrs)
+
+    (variable, names), (vertex, vertices) = (
+        columns.get_level_values(which).factorize() for which in (level, 1 - level)
+    )
+    places = vertex * len(names) + variable
+    if not np.array_equal(np.sort(places), np.arange(len(vertices) * len(names))):
+        raise ValueError(
+            "Expected one column for each pair of a vertex and a variable. Add those that lack, "
+            "with data.reindex(columns=pandas.MultiIndex.from_product(data.columns.levels))."
+        )
+    values = values[places.argsort()].reshape(len(vertices), len(names), *values.shape[1:])
+    return values.swapaxes(1, 2), _VariablesLabelling(
+        vertices.rename(columns.names[1 - level]),
+        frame.index,
+        frame.attrs,
+        names=names.rename(columns.names[level]),
+        level=level,
+        places=places,
+    )
+
+
+def _level_of_variables(columns: Any, n_vertices: int | None, labels: Labels) -> int | None:
+    """Tell which of two column levels names variables; None if both name the vertices."""
+    if columns.nlevels != 2 or n_vertices is None:
+        return None
+    if isinstance(labels[0], tuple) if labels else len(columns) == n_vertices:
+        return None
+    others = [columns.unique(1 - level) for level in range(2)]
+    levels = narrowed(
+        [0, 1],
+        [
+            lambda level: others[level].name == SPECTRUM[0],
+            lambda level: bool((find(others[level].tolist(), labels or ()) >= 0).any()),
+            lambda level: len(others[level]) == n_vertices,
+            lambda level: str(others[level].name).lower().startswith(VERTEX_NAMES + STATION_NAMES),
+        ],
+    )
+    if len(levels) == 2 and len(others[0]) == n_vertices:
+        raise ValueError(
+            'Cannot tell which level of the columns holds the vertices. Name it "vertex", with '
+            "data.rename_axis(columns=[...])."
+        )
+    return levels[0] if len(levels) == 1 else None
 
 
 def _split_array(array: Any, n_vertices: int | None, labels: Labels) -> tuple[Any, Labelling]:
+    pairs = list(itertools.permutations(array.dims, 2))
+    axes = _axes(array.dims, *_vertex_and_time(array, pairs, n_vertices, labels))
+    indexes = (array.get_index(axes[0]), array.get_index(axes[1]))
+    coords = array.coords.copy()
+    found = _ArrayLabelling(
+        *indexes, array.attrs, name=array.name, axes=axes, dims=array.dims, coords=coords
+    )
+    return array.transpose(*axes).data, found
+
+
+def _split_dataset(dataset: Any, n_vertices: int | None, labels: Labels) -> tuple[Any, Labelling]:
+    pairs = [pair for one in dataset.values() for pair in itertools.permutations(one.dims, 2)]
+    if not pairs or 0 in dataset.sizes.values():
+        raise ValueError(
+            "Expected a Dataset with readings along vertices and times, but its dimensions are "
+            f"{dict(dataset.sizes)}. If each variable is one sensor, pass "
+            'data.to_dataarray("vertex").'
+        )
+    were = _vertex_and_time(dataset, list(dict.fromkeys(pairs)), n_vertices, labels)
+    stack, coords, unstack = stacked(dataset, *were)
+    axes, indexes = _axes(stack.dims, *were), map(dataset.get_index, were)
+    found = _ArrayLabelling(*indexes, dataset.attrs, axes=axes, dims=stack.dims, coords=coords)
+    return stack.transpose(*axes).data, replace(found, unstack=unstack, were=were)
+
+
+def _axes(dims: tuple, vertex: Hashable, time: Hashable) -> tuple:
+    others = [dim for dim in dims if dim not in (vertex, time)]
+    return vertex, time, *sorted(others, key=lambda dim: str(dim).startswith(BANK))
+
+
+def _vertex_and_time(array: Any, pairs: list, n_vertices: int | None, labels: Labels) -> tuple:
     def is_named(dim: Hashable) -> bool:
         return dim in array.coords and same_labels(array.get_index(dim).tolist(), labels or ())
 
     pairs = narrowed(
-        list(itertools.permutations(array.dims, 2)),
+        pairs,
         [
             lambda pair: pair == SPECTRUM,
             lambda pair: str(pair[1]).lower() in TIME_NAMES,
@@ -99,144 +180,4 @@ def _split_array(array: Any, n_vertices: int | None, labels: Labels) -> tuple[An
             f"Cannot tell which of the dimensions {dict(array.sizes)} hold the vertices and the "
             'times. Rename them to "vertex" and "time".'
         )
-    vertex, time = pairs[0]
-    others = sorted(set(array.dims) - {vertex, time}, key=array.dims.index)
-    axes = (vertex, time, *sorted(others, key=lambda dim: str(dim).startswith(BANK)))
-    indexes = (array.get_index(vertex), array.get_index(time))
-    coords = array.coords.copy()
-    found = _ArrayLabelling(
-        *indexes, array.attrs, name=array.name, axes=axes, dims=array.dims, coords=coords
-    )
-    return array.transpose(*axes).data, found
-
-
-def _split_series(series: Any, n_vertices: int | None, labels: Labels) -> tuple[NDArray, Labelling]:
-    pd = require("pandas", "Labelled data")
-    series = _without_empty_rows(series)
-    readings, index = tables.numbers_of(series.to_frame())[:, 0], series.index
-    has_bank = index.nlevels > 2 and index.names[-1] == BANK
-    slot = pd.factorize(index.get_level_values(-1), sort=True)[0] if has_bank else 0
-    index = index.droplevel(-1) if has_bank else index
-
-    level = _time_level(index, n_vertices, labels)
-    stamps, names = index.get_level_values(level), index.droplevel(level)
-    times, vertices = stamps.unique(), names.unique()
-    time, vertex = times.get_indexer(stamps), vertices.get_indexer(names)
-    if (vertices.name, times.name) != SPECTRUM:
-        if len(times) > np.bincount(vertex).max() // (np.max(slot) + 1):
-            times, time = _shared_times(times, time, vertex)
-        if labels is None:
-            order = _order_without_labels(index, level, vertices, vertex, time)
-            vertices, vertex = vertices[order], order.argsort()[vertex]
-
-    shape = (len(vertices), len(times), np.max(slot) + 1)
-    repeated = pd.Index(np.ravel_multi_index((vertex, time, slot), shape)).duplicated()
-    if repeated.any():
-        raise ValueError(
-            f"The row {index[repeated.argmax()]} repeats a vertex and a time. Merge such rows, "
-            "with data.groupby(level=[0, 1]).mean()."
-        )
-    values = np.full(shape, np.nan, readings.dtype)
-    values[vertex, time, slot] = readings
-
-    first = np.broadcast_to(slot == 0, len(index))
-    cells = np.stack([vertex, time])[:, first]
-    changes = np.count_nonzero(np.diff(cells), axis=1)
-    found = _SeriesLabelling(
-        vertices,
-        times,
-        series.attrs,
-        name=series.name,
-        index=index[first],
-        cells=cells,
-        time_level=level,
-        by_vertex=changes[0] < changes[1] if min(changes) < max(changes) / 2 else level > 0,
-    )
-    return values if has_bank else values[..., 0], found
-
-
-def _without_empty_rows(series: Any) -> Any:
-    unlabelled = np.array(series.index.codes) < 0
-    empty = unlabelled.all(axis=0) & series.isna().to_numpy()
-    if (odd := unlabelled.any(axis=0) & ~empty).any():
-        raise ValueError(
-            f"Row {odd.argmax()} lacks a vertex or a time: {series.index[odd.argmax()]}. Drop such "
-            "rows before set_index, with data.dropna(subset=[station, time])."
-        )
-    return series[~empty] if empty.any() else series
-
-
-def _time_level(index: Any, n_vertices: int | None, labels: Labels) -> int:
-    """Tell the level of the times. The others name the vertices."""
-
-    def reads_as_dates(level: int) -> bool:
-        try:
-            return is_dated(parse(index.unique(level)).times)
-        except (ValueError, TypeError):
-            return False
-
-    others = [index.droplevel(level).unique() for level in range(index.nlevels)]
-    levels = narrowed(
-        list(range(index.nlevels)),
-        [
-            lambda level: (others[level].name, index.names[level]) == SPECTRUM,
-            lambda level: str(index.names[level]).lower() in TIME_NAMES,
-            lambda level: is_dated(index.unique(level)),
-            lambda level: str(others[level].name).lower() in VERTEX_NAMES,
-            lambda level: same_labels(others[level].tolist(), labels or ()),
-            lambda level: bool((find(others[level].tolist(), labels or ()) >= 0).any()),
-            lambda level: str(others[level].name).lower().startswith(STATION_NAMES),
-            lambda level: len(others[level]) == n_vertices,
-            reads_as_dates,
-            lambda level: index.unique(level).dtype.kind in "iuf",
-        ],
-    )
-    if len(levels) > 1:
-        raise ValueError(
-            f"Cannot tell which of the levels {list(index.names)} holds the vertices and which "
-            'the times. Name them "vertex" and "time", with data.rename_axis([...]).'
-        )
-    return levels[0]
-
-
-def _shared_times(times: Any, time: NDArray, vertex: NDArray) -> tuple[Any, NDArray]:
-    """Where each vertex has its own logger, let one stamp stand for all those of a step."""
-    fullest = np.unique(time[vertex == np.bincount(vertex).argmax()])
-    try:
-        own = timeline(times[fullest])
-    except ValueError:
-        own = None
-    if own is not None and own.n_steps > 1:
-        parsed = parse(times).times
-        order = np.asarray(parsed.argsort())
-        elapsed = parsed[order].to_numpy() - parsed[order].to_numpy()[0]
-        if own.step is not None:
-            elapsed = elapsed.astype("m8[us]") / np.timedelta64(1, "s")
-        steps = elapsed / (own.step or own.grid.step)
-        starts = np.flatnonzero(np.diff(steps, prepend=-np.inf) >= 0.5)
-        stops = np.append(starts[1:], len(steps))
-        if len(starts) < len(steps) and (steps[stops - 1] - steps[starts]).max() <= 0.5:
-            group = np.repeat(np.arange(len(starts)), stops - starts)
-            times, time = times[order[(starts + stops) // 2]], group[order.argsort()][time]
-    timeline(times)  # Irregular times are refused before they get a table to themselves.
-    return times, time
-
-
-def _order_without_labels(
-    index: Any, level: int, vertices: Any, vertex: NDArray, time: NDArray
-) -> NDArray:
-    """Order the vertices by number, or as the index and its rows both do; the graph cannot."""
-    numbers = range(len(vertices))
-    if same_labels(vertices.tolist(), numbers):
-        return find(vertices.tolist(), numbers)
-    codes = [codes for other, codes in enumerate(index.codes) if other != level]
-    order = np.lexsort(np.array(codes)[::-1, np.unique(vertex, return_index=True)[1]])
-    rows = np.argsort(time, kind="stable")
-    goes_back = np.diff(order.argsort()[vertex[rows]]) < 0
-    if (goes_back & (np.diff(time[rows]) == 0)).any():
-        raise ValueError(
-            f"The graph has no labels, and the order of the vertices {listed(vertices, 6)} in this "
-            "Series is in doubt. Name the graph's vertices, with "
-            "TemporalGraph.from_data(G, data, labels=[...])."
-        )
-    return order
+    return pairs[0]

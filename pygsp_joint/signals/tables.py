@@ -2,8 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,16 @@ from pygsp_joint.signals.arrays import is_number
 TIME_NAMES = ("time", "times", "date", "t", "datetime", "timestamp")
 VERTEX_NAMES = ("vertex", "node")
 STATION_NAMES = ("station", "sensor", "site", "channel")
+
+Choice = TypeVar("Choice")
+
+
+def narrowed(choices: list[Choice], clues: Sequence[Callable[[Choice], bool]]) -> list[Choice]:
+    """Keep the choices that fit each clue in turn, unless none does."""
+    for clue in clues:
+        if len(choices) > 1:
+            choices = list(filter(clue, choices)) or choices
+    return choices
 
 
 def words(name: Hashable) -> list[str]:

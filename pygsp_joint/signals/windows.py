@@ -26,7 +26,7 @@ def times_at(signal: Signal, steps: NDArray) -> Any:
 
 
 def labelled(spectra: NDArray, signal: Signal, frequencies: NDArray, steps: NDArray) -> Any:
-    """Return the spectra of a labelled signal as a DataArray, which remembers those labels."""
+    """Return the spectra of a labelled signal as xarray data, which remembers its labels."""
     xr = require("xarray", "The windowed transform of labelled data")
     origin = signal.labelling
     assert origin is not None
@@ -38,6 +38,12 @@ def labelled(spectra: NDArray, signal: Signal, frequencies: NDArray, steps: NDAr
     along = (np.arange(len(spectra)), frequencies, times_at(signal, steps))
     coords |= {dim: (dim, values) for dim, values in zip(_DIMS, along, strict=True)}
     attrs = {**origin.attrs, _ORIGIN: origin}
+    if isinstance(origin, _ArrayLabelling) and origin.unstack is not None:
+        stack = xr.Variable((*_DIMS, *others), spectra)
+        variables = {k: v._replace(dims=_DIMS) for k, v in origin.unstack.variables.items()}
+        return replace(origin.unstack, variables=variables)(
+            stack, xr.Coordinates(coords), attrs, {}
+        )
     return xr.DataArray(spectra, coords, (*_DIMS, *others), getattr(origin, "name", None), attrs)
 
 
@@ -45,6 +51,8 @@ def read(
     Y: Any, domain: Domain, shape: tuple[int, int, int], frequencies: NDArray
 ) -> tuple[NDArray, Callable[[NDArray], Any]]:
     """Check windowed spectra, and return them with the way to label the signal that they give."""
+    if is_instance(Y, "xarray", "Dataset"):
+        return _read_dataset(Y, domain, shape, frequencies)
     is_labelled = is_instance(Y, "xarray", "DataArray")
     if is_labelled:
         if not set(_DIMS) <= set(Y.dims):
@@ -66,6 +74,15 @@ def read(
     if not np.isfinite(values).all():
         raise ValueError("The spectra hold NaN or infinity. To leave a part out, set it to 0.")
     return values, lambda result: _as_signal(result, Y, domain) if is_labelled else result
+
+
+def _read_dataset(Y: Any, domain: Domain, *layout: Any) -> tuple[NDArray, Callable[[NDArray], Any]]:
+    unstack = getattr(Y.attrs.get(_ORIGIN), "unstack", None)
+    spectra = Y[[name for name, one in Y.items() if set(_DIMS) <= set(one.dims)] or list(Y)]
+    if unstack is not None and set(spectra) <= set(unstack.variables):
+        return read(spectra.to_dataarray(unstack.dim), domain, *layout)
+    values, label = read(spectra.to_dataarray().drop_attrs(deep=False), domain, *layout)
+    return values, lambda result: label(result).to_dataset("variable")
 
 
 def _in_order(Y: Any, frequencies: NDArray) -> Any:
@@ -90,7 +107,7 @@ def _as_signal(values: NDArray, Y: Any, domain: Domain) -> Any:
             *(dim for dim in origin.dims if dim in axes),
             *(d for d in others if d not in origin.dims),
         )
-        kept = {name: c for name, c in origin.coords.items() if set(c.dims) <= set(axes[:2])}
+        kept = {name: c for name, c in origin.coords.items() if not {*c.dims} & {*origin.axes[2:]}}
         return replace(origin, axes=axes, dims=dims, coords=kept | coords).wrap(values)
     if origin is not None:
         return origin.wrap(values, *others[:1])
