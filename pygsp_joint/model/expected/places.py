@@ -1,0 +1,308 @@
+"""Sensors that never report, filled from their places, their neighbours and their traits.
+
+A sensor's readings are two terms: its level, and the changes around that. Each is estimated by a
+blend of the rules in ``kriging.py``, plus a drift: a linear effect of how the sensor's traits and
+coordinates differ from those of the sensors that are read. Sensors that do report, the probes, are
+left out one at a time to weigh the rules and to size the errors.
+"""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from pygsp_joint.model.expected import kriging
+from pygsp_joint.model.expected.kriging import Rule, Survey
+from pygsp_joint.model.records.gaps import interpolated
+from pygsp_joint.model.records.network import Network
+from pygsp_joint.model.storage.folder import Folder
+from pygsp_joint.spectrum.records import SEED
+
+_MOST_PROBES, _MOST_STEPS = 300, 256  # More would take longer, and choose the same rules.
+_RIDGES = np.array([1e12, 100, 10, 1, 0.1, 0.01])  # On the drift: from none to a free one.
+# What a probe's level and its changes are worth, in independent errors. Larger values favour the
+# rule that did best, and smaller ones an average of many, which is safer with few sensors.
+_EVIDENCE = (0.5, 1.5)
+_LEAST_SHARE = 0.01  # Of the largest. Dropping the rules below it saves time.
+_STEADY = 0.3  # The part of an error's variance that does not follow the probes' at the same step.
+_USUAL = 2  # Up to this many times the probes' variance, a sensor is as well placed as they are.
+_BAND = 0.9  # Errors are sized so that this band holds what it says.
+_ROUNDING = 1e-9  # Of the readings' extent.
+
+
+class _Term(NamedTuple):
+    """Estimates one term. ``drift`` turns the rule's misses at the probes into traits' effects.
+
+    ``contrasts`` are its misses of the traits, and ``variances`` are relative.
+    """
+
+    survey: Survey
+    rule: Rule
+    contrasts: NDArray
+    drift: NDArray
+    variances: NDArray
+
+    @classmethod
+    def of(cls, survey: Survey, rule: Rule, traits: NDArray, shares: NDArray) -> Self:
+        """``shares`` blend the drifts of ``_RIDGES``."""
+        contrasts, count = survey.misses(rule.weights, traits), len(survey.probes)
+        weighted = contrasts[:count].T / rule.variances[:count]
+        gram = weighted @ contrasts[:count] + _RIDGES[:, None, None] * np.eye(traits.shape[1])
+        doubt = np.tensordot(shares, np.linalg.inv(gram), 1)
+        variances = rule.variances + (contrasts @ doubt * contrasts).sum(axis=1)
+        return cls(survey, rule, contrasts, doubt @ weighted, variances)
+
+    def misses(self, values: NDArray) -> NDArray:
+        """Return values less their estimates, at the targets."""
+        return self.less_drift(self.survey.misses(self.rule.weights, values))
+
+    def less_drift(self, misses: NDArray) -> NDArray:
+        """Take the traits' effects out of the rule's misses. No probe helps with its own."""
+        if not self.drift.size:
+            return misses
+        count = len(self.survey.probes)
+        left = misses - self.contrasts @ (self.drift @ misses[:count])
+        left[:count] /= 1 - (self.contrasts[:count] * self.drift.T).sum(axis=1)[:, None]
+        return left
+
+    def estimate(self, values: NDArray, ratio: float) -> tuple[NDArray, NDArray, NDArray]:
+        """Return the other targets' values and relative errors, and the probes' misses.
+
+        ``ratio`` is the probes' error over the sensors' spread. Far from all sources, where a rule
+        would err by more than that spread, the mean of all takes over.
+        """
+        survey, count, misses = self.survey, len(self.survey.probes), self.misses(values)
+        variances, mean = self.variances[count:], values.mean(axis=0, where=survey.sources[:, None])
+        excess = ratio**2 * np.maximum(variances - _USUAL, 0)
+        estimates = values[survey.targets[count:]] - misses[count:]
+        estimates = mean + (estimates - mean) / (1 + excess[:, None] ** 2)
+        unread = (1 - self.rule.weights.sum(axis=1)) ** 2
+        variances = variances + np.maximum(unread[count:] - unread[:count].mean(), 0) / ratio**2
+        variances = np.minimum(variances, _USUAL + ratio**-2)
+        return estimates, np.sqrt(variances)[:, None], misses[:count]
+
+    def unrest(self, misses: NDArray) -> NDArray:
+        """Return how the errors' variance goes by step, from the probes' misses over their size."""
+        now = np.mean(misses**2 / self.variances[: len(misses), None], axis=0)
+        return _STEADY + (1 - _STEADY) * now
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """What is learned from the sensors that report, about those that do not.
+
+    ``levels`` are NaN for the latter. ``shares[term, recipe, ridge]`` blend the rules and drifts.
+    ``sizes`` are the probes' errors in the two terms, and ``spreads`` how much the sensors differ
+    in them. ``stretch`` fits the band to the probes' errors. ``held_out`` has their RMS error, and
+    then those of the plain rules.
+    """
+
+    network: Network
+    levels: NDArray
+    probes: NDArray
+    recipes: NDArray
+    shares: NDArray
+    sizes: NDArray
+    spreads: NDArray
+    stretch: NDArray
+    held_out: NDArray
+
+    @classmethod
+    def learn(cls, network: Network, values: NDArray) -> Self | None:
+        """Learn from records with holes. None says that there is nothing to fill, or to go by."""
+        known = ~np.isnan(values)
+        counts = known.sum(axis=(1, 2))
+        seen = counts > 0
+        if seen.all() or seen.sum() < 2:
+            return None
+        centre, extent = np.nanmin(values), np.nanmax(values) - np.nanmin(values)
+        if not extent:
+            return None
+        rng = np.random.default_rng(SEED)
+        probes = np.flatnonzero(seen & (counts >= np.median(counts[seen]) / 4))
+        probes = np.sort(rng.permutation(probes)[:_MOST_PROBES])
+        steps = np.sort(rng.permutation(np.flatnonzero(known[probes].any(axis=0)))[:_MOST_STEPS])
+        levels, changes = _split((values - centre) / extent, known)
+        terms = (levels[:, None], changes.reshape(len(seen), -1)[:, steps])
+        scored = known[probes].reshape(len(probes), -1)[:, steps]
+
+        survey, traits = Survey(network, seen, probes, probes), _traits(network, seen)
+        recipes = kriging.recipes_for(network)
+        shares, plain = _weighed(survey, recipes, traits, terms, scored)
+        kept = shares.any(axis=(0, 2))
+        recipes, shares = recipes[kept], shares[:, kept]
+
+        blends = _blended(survey, recipes, shares, traits)
+        misses = [blend.misses(term) for blend, term in zip(blends, terms, strict=True)]
+        squares = [m**2 / b.variances[:, None] for m, b in zip(misses, blends, strict=True)]
+        sizes = np.sqrt([squares[0].mean(), squares[1][scored].mean()]) + _ROUNDING
+        errors = abs(misses[0] + misses[1])
+        of_levels, of_changes = (b.variances[:, None] for b in blends)
+        of_changes = of_changes * blends[1].unrest(misses[1] / sizes[1])
+        ratios = (errors / np.sqrt(sizes[0] ** 2 * of_levels + sizes[1] ** 2 * of_changes))[scored]
+        # The rules were chosen on these errors, so a few probes understate those of a new sensor.
+        stretch = np.quantile(ratios, min(_BAND * (1 + 0.5 / len(probes)), 1))
+        stretch = np.array(stretch / special.ndtri((1 + _BAND) / 2) + _ROUNDING)
+        spreads = np.sqrt([term[seen].var(axis=0, ddof=1).mean() for term in terms]) + _ROUNDING
+        held_out = extent * np.append(np.sqrt(np.mean(errors[scored] ** 2)), plain)
+        levels = np.where(seen, centre + extent * levels, np.nan)
+        scales = (extent * sizes, extent * spreads, stretch)
+        return cls(network, levels, probes, recipes, shares, *scales, held_out)
+
+    @property
+    def unseen(self) -> NDArray:
+        """Which sensors had no readings to learn from."""
+        return np.isnan(self.levels)
+
+    def fill(self, filled: NDArray, absent: NDArray) -> tuple[NDArray, NDArray]:
+        """Return the values and standard errors of the ``absent`` sensors, as ``(absent, R, T)``.
+
+        They must be among the unseen. The values are linear in the others' ``filled`` records, and
+        the errors are those that remain if these are right.
+        """
+        shape = (int(absent.sum()), *filled.shape[1:])
+        if not absent.any():
+            return np.empty(shape), np.empty(shape)
+        values, levels = filled.reshape(len(filled), -1), self.levels
+        newcomers = self.unseen & ~absent
+        if newcomers.any():
+            means = values.mean(axis=1)
+            levels = np.where(newcomers, means - (means - levels)[~self.unseen].mean(), levels)
+        blends = self._blends_from(~absent) if newcomers.any() else self._blends
+        levels = np.where(absent, 0, levels)[:, None]
+        changes = np.where(absent[:, None], 0, values - levels)
+        (level, of_level, _), (change, of_change, misses) = map(
+            _Term.estimate, blends, (levels, changes), self.sizes / self.spreads
+        )
+        of_change = of_change * np.sqrt(blends[1].unrest(misses / self.sizes[1]))
+        deviations = self.stretch * np.hypot(self.sizes[0] * of_level, self.sizes[1] * of_change)
+        return (level + change).reshape(shape), deviations.reshape(shape)
+
+    @cached_property
+    def _blends(self) -> list[_Term]:
+        return self._blends_from(~self.unseen)
+
+    def _blends_from(self, sources: NDArray) -> list[_Term]:
+        targets = np.append(self.probes, np.flatnonzero(~sources))
+        survey = Survey(self.network, sources, self.probes, targets)
+        return _blended(survey, self.recipes, self.shares, _traits(self.network, ~self.unseen))
+
+    def summary(self) -> list[str]:
+        """Say in lines of plain words how such sensors are filled, and how well."""
+        by_kind = np.bincount(self.recipes[:, 0].astype(int), self.shares.sum(axis=(0, 2)))
+        error, *plain = self.held_out
+        others = ", ".join(f"{kriging.NAMES[kind]} {own:.3g}" for kind, own in enumerate(plain))
+        lines = [
+            f"Sensors without readings: {self.unseen.sum():,}, filled mostly by "
+            f"{kriging.NAMES[by_kind.argmax()]}.",
+            f"  RMS error on {len(self.probes)} others, each left out: {error:.3g} ({others}).",
+        ]
+        if self.network.traits is not None:
+            blend, spans = self._blends[0], _spans(self.network.traits[~self.unseen])
+            misses = blend.survey.misses(blend.rule.weights, np.nan_to_num(self.levels)[:, None])
+            effects = blend.drift[: len(spans)] @ misses[: len(self.probes), 0] / spans
+            pairs = zip(self.network.trait_names, effects, strict=True)
+            listed = ", ".join(f"{name} {effect:+.3g}" for name, effect in pairs)
+            lines.append(f"  Effect on their level of one unit of each trait: {listed}.")
+        return lines
+
+    def to_arrays(self) -> dict[str, Any]:
+        """Return what is stored."""
+        return {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+
+    @classmethod
+    def from_folder(cls, folder: Folder, network: Network) -> Self | None:
+        """Undo :meth:`to_arrays`. An empty folder gives None."""
+        if not folder.arrays:
+            return None
+        levels = folder.take("levels", (network.n_vertices,), within=None)
+        probes = folder.take("probes", (None,), "i", within=(-1, network.n_vertices))
+        recipes = folder.take("recipes", (None, 4), within=(-1e-9, np.inf))
+        shares = folder.take("shares", (2, len(recipes), len(_RIDGES)), within=(-1e-9, 1 + 1e-9))
+        is_possible = np.isin(recipes[:, 0], kriging.recipes_for(network)[:, 0]).all()
+        is_seen = len(probes) and np.isfinite(levels[probes]).all()
+        if not (is_possible and is_seen and np.allclose(shares.sum(axis=(1, 2)), 1)):
+            raise ValueError("the rules for sensors without readings do not fit the network")
+        sizes, spreads, stretch = (
+            folder.take(name, shape, within=(0, np.inf))
+            for name, shape in (("sizes", (2,)), ("spreads", (2,)), ("stretch", ()))
+        )
+        held_out = folder.take("held_out", (None,))
+        return cls(network, levels, probes, recipes, shares, sizes, spreads, stretch, held_out)
+
+
+def _spans(table: NDArray) -> NDArray:
+    """Return each column's standard deviation, or infinity if it varies only by rounding."""
+    largest = abs(table).max(axis=0) + 1e-300
+    spans = (table / largest).std(axis=0)
+    return np.where(spans > 1e-12, spans * largest, np.inf)
+
+
+def _traits(network: Network, seen: NDArray) -> NDArray:
+    """Return the traits, and then the coordinates, in units of their spread."""
+    columns = [np.empty((network.n_vertices, 0))]
+    if (traits := network.traits) is not None:
+        columns.append((traits - traits[seen].mean(axis=0)) / _spans(traits[seen]))
+    if (points := network.points) is not None:
+        # A slope across the network says nothing of what lies far outside it.
+        low, high = points[seen].min(axis=0), points[seen].max(axis=0)
+        points = np.clip(points - low, (low - high) / 8, (high - low) * 9 / 8)
+        spans = _spans(points[seen])
+        columns.append(points / (spans.max(where=spans < np.inf, initial=0) or np.inf))
+    return np.hstack(columns)
+
+
+def _split(values: NDArray, known: NDArray) -> tuple[NDArray, NDArray]:
+    """Return the levels and the changes. A hole follows what all sensors do, from its edges."""
+    given, common = np.where(known, values, 0), np.zeros(values.shape[1:])
+    counts, n_reports = np.maximum(known.sum(axis=(1, 2)), 1), np.maximum(known.sum(axis=0), 1)
+    for _ in range(4):
+        levels = (given - common).sum(axis=(1, 2), where=known) / counts
+        common = (given - levels[:, None, None]).sum(axis=0, where=known) / n_reports
+    return levels, common + interpolated(given - levels[:, None, None] - common, known)
+
+
+def _weighed(
+    survey: Survey, recipes: NDArray, traits: NDArray, terms: tuple[NDArray, ...], scored: NDArray
+) -> tuple[NDArray, list[float]]:
+    """Return the shares, and the plain rules' RMS errors.
+
+    A share is the likelihood of a rule's misses. Unlike a choice of the best rule, it moves
+    little when the readings do. Misses are not squared across probes, so that no odd one decides.
+    """
+    losses, plain = np.full((2, len(recipes), len(_RIDGES)), np.inf), []
+    both, counts = np.hstack(terms), np.maximum(scored.sum(axis=1), 1)
+    ridges = np.eye(len(_RIDGES))[: None if traits.size else 1]
+    if len(survey.probes) < traits.shape[1] + 4:  # A free drift would fit so few by chance.
+        ridges = ridges[:3]
+    for i, rule in enumerate(survey.rules(recipes)):
+        misses = survey.misses(rule.weights, both)
+        if recipes[i, 0] <= kriging.INVERSE_DISTANCES:
+            plain.append(np.sqrt(np.mean((misses[:, :1] + misses[:, 1:])[scored] ** 2)))
+        for j, ridge in enumerate(ridges):
+            left = _Term.of(survey, rule, traits, ridge).less_drift(misses)
+            of_changes = np.sqrt((left[:, 1:] ** 2 * scored).sum(axis=1) / counts)
+            losses[:, i, j] = abs(left[:, 0]).mean(), of_changes.mean()
+    evidence = len(survey.probes) * np.array(_EVIDENCE)[:, None, None]
+    kinds = recipes[:, 0].astype(int)
+    prior = -np.log(np.bincount(kinds)[kinds, None])  # Each kind of rule starts equal.
+    shares = special.softmax(prior - evidence * np.log(losses + _ROUNDING), axis=(1, 2))
+    totals = shares.sum(axis=2, keepdims=True)
+    shares *= np.maximum(totals - _LEAST_SHARE * totals.max(axis=1, keepdims=True), 0)
+    shares /= totals + 1e-300
+    return shares / shares.sum(axis=(1, 2), keepdims=True), plain
+
+
+def _blended(survey: Survey, recipes: NDArray, shares: NDArray, traits: NDArray) -> list[_Term]:
+    """Return the estimators of the levels and of the changes."""
+    sums: list[Any] = [(0, 0), (0, 0)]
+    for rule, own in zip(survey.rules(recipes), shares.sum(axis=2).T, strict=True):
+        sums = [
+            (weights + share * rule.weights, variances + share * rule.variances)
+            for (weights, variances), share in zip(sums, own, strict=True)
+        ]
+    ridges = shares.sum(axis=1)
+    return [_Term.of(survey, Rule(*sums[term]), traits, ridges[term]) for term in range(2)]
