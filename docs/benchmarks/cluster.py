@@ -3,6 +3,7 @@
 With the filling it takes about twenty minutes, and needs 20 GB in the temporary folder.
 """
 
+import argparse
 import os
 import tempfile
 from functools import partial
@@ -12,7 +13,7 @@ import dask.array as da
 import zarr
 from distributed import Client, LocalCluster
 from routes import N, dask_overhead, dask_routes
-from workload import seconds
+from workload import Scale, seconds
 
 LIMIT = 600e6
 
@@ -24,23 +25,24 @@ def cluster(**options):
     )
 
 
-def overhead():
-    print(f"Time relative to the call in memory, at {N:,} x 2,048")
+def overhead(scale):
+    size, n_times = scale.size(N), 512 if scale.tiny else 2048
+    print(f"Time relative to the call in memory, at {size:,} x {n_times:,}")
     with cluster() as workers, Client(workers, set_as_default=False) as client:
-        for name, route in dask_routes(2048).items():
-            threads, processes = dask_overhead(*route), dask_overhead(*route, client)
+        for name, route in dask_routes(scale, n_times).items():
+            threads, processes = (dask_overhead(scale, *route, on) for on in ("threads", client))
             print(f"  {name:<24}  threads {threads:.1f}  2 processes {processes:.1f}", flush=True)
 
 
-def larger_than_memory(folder):
-    n_times = 61_440
-    size = 8 * N * n_times
-    print(f"Zarr to Zarr: {size / 1e9:.1f} GB on two workers of {LIMIT / 1e9:.1f} GB each")
-    signal = da.random.default_rng(0).standard_normal((N, n_times), chunks=(N, 256))
+def larger_than_memory(scale, folder):
+    size, n_times = scale.size(N), 1_024 if scale.tiny else 61_440
+    gigabytes, start = 8 * size * n_times / 1e9, n_times // 2 - 512
+    print(f"Zarr to Zarr: {gigabytes:.1f} GB on two workers of {LIMIT / 1e9:.1f} GB each")
+    signal = da.random.default_rng(0).standard_normal((size, n_times), chunks=(size, 256))
     store = partial(zarr.create_array, shape=signal.shape, dtype=float, compressors=None)
-    source = store(folder / "in", chunks=(N // 4, 256))
+    source = store(folder / "in", chunks=(size // 4, 256))
     da.store(signal, source, lock=False)
-    for name, (f, options, chunks) in dask_routes(n_times).items():
+    for name, (f, options, chunks) in dask_routes(scale, n_times).items():
         target = store(folder / "out", chunks=chunks, overwrite=True)
         with cluster(memory_limit=LIMIT) as workers, Client(workers) as client:
             before = client.run(os.getpid)
@@ -48,15 +50,18 @@ def larger_than_memory(folder):
             taken = seconds(partial(da.store, lazy, target, lock=False))
             killed = len(before.items() - client.run(os.getpid).items())
         # These filters forget quickly, so a window of the input gives its middle.
-        short, _, _ = dask_routes(1024)[name]
-        expected = short.filter(source[:, 30_000:31_024], **options)[:, 400:600]
-        error = abs(target[:, 30_400:30_600] - expected).max()
+        short, _, _ = dask_routes(scale, 1024)[name]
+        expected = short.filter(source[:, start : start + 1024], **options)[:, 400:600]
+        error = abs(target[:, start + 400 : start + 600] - expected).max()
         print(
             f"  {name:<24}{taken:>5.0f} s, {killed} workers killed, error {error:.0e}", flush=True
         )
 
 
 if __name__ == "__main__":
-    overhead()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tiny", action="store_true", help="only show that it runs, in seconds")
+    scale = Scale(parser.parse_args().tiny)
+    overhead(scale)
     with tempfile.TemporaryDirectory() as scratch:
-        larger_than_memory(Path(scratch))
+        larger_than_memory(scale, Path(scratch))

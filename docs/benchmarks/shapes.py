@@ -11,6 +11,7 @@ from workload import (
     connectome,
     extra_memory,
     nearest_neighbours,
+    print_table,
     race,
     response,
     seconds,
@@ -19,10 +20,10 @@ from workload import (
 import pygsp_joint as pj
 
 SHAPES = [
-    (connectome, 360, 1_200),
-    (connectome, 1_000, 1_200),
-    (nearest_neighbours, 64, 300_000),
-    (nearest_neighbours, 325, 52_116),
+    ("Dense", connectome, 360, 1_200),
+    ("Dense", connectome, 1_000, 1_200),
+    ("8 nearest", nearest_neighbours, 64, 300_000),
+    ("8 nearest", nearest_neighbours, 325, 52_116),
 ]
 
 
@@ -32,7 +33,7 @@ def first_call(W, X, **options):
     return seconds(partial(f.filter, X, **options))
 
 
-def beside_numpy(W, n_times):
+def beside_numpy(scale, W, n_times):
     """Return the time by hand, and over it those of the default, "exact" and a first call."""
     J = pj.TemporalGraph(W, n_times)
     f, X = pj.JointFilter(J, response), np.random.default_rng(0).standard_normal(J.shape)
@@ -52,14 +53,14 @@ def beside_numpy(W, n_times):
     }
     expected, *results = (call() for call in calls.values())
     assert all(abs(result - expected).max() < 1e-5 for result in results)
-    best = race(calls, 2)
+    best = race(calls, **scale.turns(3))
     by_hand = best["by hand"]
     return by_hand, best["default"] / by_hand, best["exact"] / by_hand, ours / theirs
 
 
-def long_record():
-    print("\n8 x 1,800,000, mirrored: the first call's seconds, and its memory over the input's")
-    J = pj.TemporalGraph(pygsp.graphs.Ring(8), 1_800_000, fs=500, boundary="reflect")
+def long_record(n_times):
+    print(f"\n8 x {n_times:,}, mirrored: the first call's seconds, and its memory over the input's")
+    J = pj.TemporalGraph(pygsp.graphs.Ring(8), n_times, fs=500, boundary="reflect")
     X = np.random.default_rng(0).standard_normal(J.shape)
     designs = {"Notch": (pj.filters.Notch, 50), "general": (pj.JointFilter, response)}
     for name, (kind, argument) in designs.items():
@@ -68,22 +69,25 @@ def long_record():
         print(f"  {name:<10}{taken:>6.1f}{memory:>6.1f}x", flush=True)
 
 
-def hub():
-    W = nearest_neighbours(150_000)
-    others = np.arange(1, 150_000)
+def hub(size):
+    W = nearest_neighbours(size)
+    others = np.arange(1, size)
     spokes = sparse.csr_array((np.ones(len(others)), (0 * others, others)), shape=W.shape)
-    X = np.random.default_rng(0).standard_normal((150_000, 32))
+    X = np.random.default_rng(0).standard_normal((size, 32))
     graphs = [W, W.maximum(spokes + spokes.T)]
     times = [[first_call(graph, X, order=ORDER) for graph in graphs] for _ in range(2)]
     without, with_hub = np.min(times, axis=0)
-    print(f"\nA first call at 150,000 x 32, with a hub over without: {with_hub / without:.2f}")
+    print(f"\nA first call at {size:,} x 32, with a hub over without: {with_hub / without:.2f}")
 
 
-def main():
-    print(f"\n{'Time over by_eigenvectors':<38}{'its ms':>8}{'default':>9}{'exact':>9}{'first':>9}")
-    for graph, N, T in SHAPES:
-        by_hand, *ratios = beside_numpy(graph(N), T)
-        row = f"  {f'{graph.__name__}({N}) x {T:,}':<36}{1e3 * by_hand:>8.0f}"
-        print(row + "".join(f"{ratio:>9.2f}" for ratio in ratios), flush=True)
-    long_record()
-    hub()
+def main(scale):
+    rows = []
+    for name, graph, *shape in SHAPES:
+        N, T = map(scale.size, shape)
+        by_hand, *ratios = beside_numpy(scale, graph(N), T)
+        rows.append([f"{name}, {N:,} × {T:,}", f"{1e3 * by_hand:.0f} ms"])
+        rows[-1] += [f"{ratio:.2f}" for ratio in ratios]
+    header = ["Graph and N × T", "By hand", "Default", '``"exact"``', "First call"]
+    print_table("Our time over that of NumPy by hand", header, rows)
+    long_record(scale.size(1_800_000))
+    hub(scale.size(150_000))

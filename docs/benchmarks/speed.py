@@ -1,4 +1,4 @@
-"""``make benchmark``: joint filtering beside SciPy and NumPy by hand, in about five minutes."""
+"""``make benchmark``: joint filtering beside SciPy, NumPy, PyTorch and an earlier release."""
 
 import argparse
 import os
@@ -10,14 +10,26 @@ import time
 from functools import partial
 from pathlib import Path
 
-import networkx as nx
 import numpy as np
 import pygsp
 import routes
 import shapes
+import versions
 from matplotlib.figure import Figure
 from scipy import sparse
-from workload import ORDER, baseline, extra_memory, nearest_neighbours, race, response, seconds
+from workload import (
+    ORDER,
+    Scale,
+    at_random,
+    baseline,
+    extra_memory,
+    nearest_neighbours,
+    print_table,
+    race,
+    response,
+    seconds,
+    with_hubs,
+)
 
 import pygsp_joint as pj
 
@@ -55,46 +67,74 @@ class Case:
         return 1e9 * taken / (self.J.graph.n_edges * self.J.n_times * ORDER)
 
 
-def main_table():
-    print(f"\n{'':<22}{'seconds':>9}{'speed-up':>10}{'GFLOP/s':>9}{'memory':>8}{'error':>8}")
-    curves = {}
-    for N, T in SIZES:
+def main_table(scale):
+    rows, notes, curves = [], [], {}
+    for (N, T), rounds in zip(SIZES, (3, 2, 1), strict=True):
+        N, T = scale.size(N), scale.size(T)
         case = Case(nearest_neighbours(N), T)
         case.J.graph.estimate_lmax()
         single, heat = case.X.astype(np.float32), pygsp.filters.Heat(case.J.graph)
-        calls = {
-            "baseline": case.baseline,
-            "PyGSP, graph alone": partial(heat.filter, case.X, order=ORDER),
-            "scipy": case.call("scipy"),
-            "numba": case.call(),
-            "numba, float32": case.call(X=single),
+        results = {}
+        slow = {
+            "Baseline": partial(keep, results, case.baseline),
+            "PyGSP, the graph alone": partial(heat.filter, case.X, order=ORDER),
         }
-        ours = [name for name in calls if name.startswith(("scipy", "numba"))]
-        memory = {name: extra_memory(calls[name]) for name in ours}  # Also the warm-up.
-        best, expected = race(calls, {1_000: 3, 10_000: 2, 100_000: 1}[N]), case.baseline()
-        print(f"{N:,} x {T:,}; the first call, with its set-up, took {case.first:.2f} s")
+        ours = {
+            "SciPy engine": case.call("scipy"),
+            "Numba": case.call(),
+            "Numba, float32": case.call(X=single),
+        }
+        memory = {name: extra_memory(call) for name, call in ours.items()}  # Also the warm-up.
+        best = race(slow | ours, **scale.turns(rounds))
         for name, taken in best.items():
+            rows.append(
+                [f"{N:,} × {T:,}", f"Baseline, {taken:.2g} s"] if name == "Baseline" else ["", name]
+            )
+            rows[-1] += [f"{best['Baseline'] / taken:.1f}", f"{case.gigaflops(taken):.1f}"]
             given = single if "32" in name else case.X
-            row = f"  {name:<20}{taken:>9.3f}{best['baseline'] / taken:>10.1f}"
-            row += f"{case.gigaflops(taken):>9.1f}"
-            if name in ours:
-                row += f"{memory[name] / given.nbytes:>7.1f}x"
-                row += f"{abs(calls[name]() - expected).max() / abs(expected).max():>8.0e}"
-            print(row, flush=True)
+            rows[-1].append(f"{memory[name] / given.nbytes:.1f}" if name in ours else "")
             curves.setdefault(name, []).append((N, case.per_edge(taken)))
+        expected = results["last"]
+        errors = (abs(ours[name]() - expected).max() / abs(expected).max() for name in ours)
+        notes.append(
+            f"{N:,} x {T:,}: first call {case.first:.2f} s, later {best['Numba']:.3f} s; errors "
+            + ", ".join(f"{error:.0e}" for error in errors)
+        )
 
-    case = Case(nearest_neighbours(1_000_000), 128)
-    memory, taken = extra_memory(case.call()) / case.X.nbytes, seconds(case.call())
-    print(f"1,000,000 x 128; the first call took {case.first:.2f} s")
-    print(f"  {'numba':<20}{taken:>9.3f}{'':>10}{case.gigaflops(taken):>9.1f}{memory:>7.1f}x")
-    curves["numba"].append((1_000_000, case.per_edge(taken)))
-    print("ns per edge, step and order:", *(f"{ns:.2f}" for _, ns in curves["numba"]))
-    draw(curves, Path(__file__).parents[1] / "_build" / "scaling.png")
+    N, T = scale.size(1_000_000), scale.size(128)
+    case = Case(nearest_neighbours(N), T)
+    for name, call in {"Numba": case.call(), "The default": partial(case.f.filter, case.X)}.items():
+        call()
+        memory, taken = extra_memory(call) / case.X.nbytes, seconds(call)
+        if name == "Numba":
+            curves[name].append((N, case.per_edge(taken)))
+        size, rate = (
+            (f"{N:,} × {T}", f"{case.gigaflops(taken):.1f}") if name == "Numba" else ("", "")
+        )
+        rows.append([size, f"{name}, {taken:.1f} s", "", rate, f"{memory:.2f}"])
+    header = ["N × T", "Call", "Speed-up", "GFLOP/s", "Memory"]
+    print_table(f"With order={ORDER}, over SciPy by hand", header, rows)
+    print("", *notes, f"{N:,} x {T}: first call {case.first:.1f} s", sep="\n")
+    print("ns per edge, step and order:", *(f"{ns:.2f}" for _, ns in curves["Numba"]))
+    with tempfile.TemporaryDirectory() as scratch:
+        draw(
+            curves,
+            Path(scratch if scale.tiny else Path(__file__).parents[1] / "_build") / "scaling.png",
+        )
 
 
-def other_work():
-    print("\nAt 10,000 x 256: time for each real signal and filter, relative to the plain call")
-    case = Case(nearest_neighbours(10_000), 256)
+def keep(results, call):
+    """Keep a timed call's result, which would take long to compute again."""
+    results["last"] = call()
+
+
+def other_work(scale):
+    case = Case(nearest_neighbours(scale.size(10_000)), scale.size(256))
+    print(
+        "\nAt {:,} x {}: time for each real signal and filter, over the plain call's".format(
+            *case.J.shape
+        )
+    )
     bank = pj.JointFilter(case.J, [response] * 4)
     calls = {
         "plain": (case.call(), 1),
@@ -104,34 +144,36 @@ def other_work():
         "bank of 4": (case.call(f=bank), 4),
         "its synthesis": (partial(bank.synthesize, np.dstack([case.X] * 4), order=ORDER), 4),
     }
-    best = race({name: call for name, (call, _) in calls.items()}, 1)
+    best = race({name: call for name, (call, _) in calls.items()}, **scale.turns(2))
     for name, (_, count) in calls.items():
         print(f"  {name:<20}{best[name] / count / best['plain']:>6.2f}")
 
-    print(f"\n{'speed-up over the baseline':<36}{'scipy':>7}{'numba':>7}{'cores busy':>12}")
-    large = nearest_neighbours(100_000)
+    rows, large, medium = [], scale.size(100_000), scale.size(50_000)
+    near = nearest_neighbours(large)
     for name, graph, T in [
-        *((f"100,000 x {T}", large, T) for T in (1, 2, 4, 8)),
-        ("Erdős-Rényi, 50,000 x 128", nx.fast_gnp_random_graph(50_000, 2e-4, seed=0), 128),
-        ("Barabási-Albert, 50,000 x 128", nx.barabasi_albert_graph(50_000, 5, seed=0), 128),
+        *((f"8 nearest, {large:,}", near, T) for T in (1, 2, 4, 8)),
+        (f"Erdős-Rényi, {medium:,}", at_random(medium), 128),
+        (f"Barabási-Albert, {medium:,}", with_hubs(medium), 128),
     ]:
         case = Case(graph, T)
-        best = race(
-            {"baseline": case.baseline, "scipy": case.call("scipy"), "numba": case.call()}, 1
-        )
+        calls = {"baseline": case.baseline, "scipy": case.call("scipy"), "numba": case.call()}
+        best = race(calls, **scale.turns(1))
         start = time.process_time()
         taken = sum(seconds(case.call()) for _ in range(3))
-        ratios = "".join(f"{best['baseline'] / best[key]:>7.1f}" for key in ("scipy", "numba"))
-        print(f"  {name:<34}{ratios}{(time.process_time() - start) / taken:>12.1f}", flush=True)
+        busy = (time.process_time() - start) / taken
+        ratios = [best["baseline"] / best["scipy"], best["baseline"] / best["numba"], busy]
+        rows.append([f"{name} × {T}", *(f"{ratio:.1f}" for ratio in ratios)])
+    header = ["Graph and N × T", "SciPy engine", "Numba", "Cores busy"]
+    print_table(f"With order={ORDER}, speed-up over SciPy by hand", header, rows)
 
 
-def first_calls():
+def first_calls(scale):
     print("\nSeconds for the first call in a new process, at 144 x 365")
     with tempfile.TemporaryDirectory() as cache:
+        env = os.environ | ({} if scale.tiny else {"NUMBA_CACHE_DIR": cache})
         for name in ("auto", "numba, compiling", "numba, from its cache"):
             command = [sys.executable, "-c", FIRST_CALL, name.split(",")[0]]
-            printed = subprocess.check_output(command, env=os.environ | {"NUMBA_CACHE_DIR": cache})
-            print(f"  {name:<24}{printed.decode().strip()}")
+            print(f"  {name:<24}{subprocess.check_output(command, env=env).decode().strip()}")
 
 
 def draw(curves, path):
@@ -147,6 +189,9 @@ def draw(curves, path):
 
 
 SECTIONS = {
+    "default": versions.default_call,
+    "torch": versions.beside_torch,
+    "order": versions.with_an_order,
     "shapes": shapes.main,
     "large": main_table,
     "other": other_work,
@@ -157,14 +202,17 @@ SECTIONS = {
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; by default all")
-    chosen = parser.parse_args().sections or list(SECTIONS)
+    parser.add_argument("--tiny", action="store_true", help="only show that it runs, in seconds")
+    arguments = parser.parse_args()
+    chosen, scale = arguments.sections or list(SECTIONS), Scale(arguments.tiny)
     if not set(chosen) <= set(SECTIONS):
         parser.error(f"the sections are {', '.join(SECTIONS)}")
 
-    square = np.ones((2000, 2000))
-    peak = 2 * 2000**3 / race({"": lambda: square @ square}, 1)[""] / 1e9
+    square = np.ones((scale.size(2000),) * 2)
+    peak = 2 * len(square) ** 3 / race({"": lambda: square @ square}, **scale.turns(1))[""] / 1e9
     print(f"{platform.machine()}, {os.cpu_count()} cores, dense float64 peak {peak:.0f} GFLOP/s")
     print("Memory is a call's peak, output included, in multiples of the input.")
     pj.JointFilter(pj.TemporalGraph([[0]], 64), response).filter(np.ones((1, 64)), engine="numba")
     for section in chosen:
-        SECTIONS[section]()
+        taken = seconds(partial(SECTIONS[section], scale))
+        print(f"\nThe section {section!r} took {taken:.0f} s.", flush=True)

@@ -2,8 +2,10 @@
 
 import time
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 
+import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, sparse
@@ -20,6 +22,16 @@ def nearest_neighbours(size: int) -> sparse.csr_array:
     starts = np.arange(0, weights.size + 1, 8)
     one_way = sparse.csr_array((weights.ravel(), others.ravel(), starts), shape=(size, size))
     return one_way.maximum(one_way.T)
+
+
+def with_hubs(size: int) -> nx.Graph:
+    """Grow a Barabási-Albert graph, in which no order of the vertices keeps neighbours close."""
+    return nx.barabasi_albert_graph(size, 5, seed=0)
+
+
+def at_random(size: int) -> nx.Graph:
+    """Draw an Erdős-Rényi graph with a mean degree of 10."""
+    return nx.fast_gnp_random_graph(size, 10 / size, seed=0)
 
 
 def connectome(size: int) -> NDArray:
@@ -73,13 +85,40 @@ def seconds(call: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def race(calls: dict[str, Callable[[], object]], rounds: int = 3) -> dict[str, float]:
+def race(
+    calls: dict[str, Callable[[], object]], rounds: int = 3, turn: float = 0.5
+) -> dict[str, float]:
     """Return each call's best time. They take turns, so that all meet the same drift."""
     best = dict.fromkeys(calls, np.inf)
     for _ in range(rounds):
         for name, call in calls.items():
             spent = 0.0
-            while spent < 1:
+            while not spent or spent < turn:
                 taken = seconds(call)
                 best[name], spent = min(best[name], taken), spent + taken
     return best
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The full benchmark, or a tiny one, whose times mean nothing, to show that it still runs."""
+
+    tiny: bool = False
+
+    def size(self, full: int) -> int:
+        """Return a number of vertices or of time steps."""
+        return min(full, 64 + full // 5_000) if self.tiny else full
+
+    def turns(self, rounds: int) -> dict:
+        """Return the options of a race."""
+        return {"rounds": 1, "turn": 0} if self.tiny else {"rounds": rounds}
+
+
+def print_table(title: str, header: list[str], rows: Iterable[list[str]]) -> None:
+    """Print a table that can be pasted into the manual."""
+    cells = [header, *([cell or "\\" for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    rule = ["=" * width for width in widths]
+    print(f"\n{title}\n")
+    for row in (rule, cells[0], rule, *cells[1:], rule):
+        print("  ".join(map(str.ljust, row, widths)).rstrip(), flush=True)
