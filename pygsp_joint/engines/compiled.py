@@ -19,6 +19,7 @@ _STEPS_PER_WAVE = 9
 _FEWEST_COARSE = 4  # Fewer steps in single precision do not repay the conversions.
 _ENTRIES_PER_CALL = 2**24  # Python sees Ctrl-C only between calls of the kernel.
 _ENTRIES_WORTH_SPLITTING = 2**18
+_ROW_WORK = 4  # Beside its entries, a row costs as much as this many more.
 _FEW_BLOCKS = 4  # For each thread.
 
 _loaded: set[tuple[np.dtype, int, bool]] = set()
@@ -163,8 +164,8 @@ def _runs(indices: NDArray, keys: NDArray) -> list[NDArray]:
 
 def _side_by_side(tiled: TiledMatrix, n_steps: int, n_parts: int) -> Stages:
     """Without enough tiles, threads take equal parts of each step and then wait for all."""
-    entries = np.linspace(0, tiled.matrix.nnz, n_parts + 1)[1:-1]
-    parts = list(pairwise([0, *np.searchsorted(tiled.matrix.indptr, entries), len(tiled.vertices)]))
+    work = tiled.matrix.indptr + _ROW_WORK * np.arange(len(tiled.vertices) + 1)
+    parts = list(pairwise(np.searchsorted(work, np.linspace(0, work[-1], n_parts + 1))))
     return [
         [np.array([[step, *part]], np.intp) for part in parts] for step in range(-1, n_steps + 1)
     ]
