@@ -82,8 +82,9 @@ class Pupil:
                 self._round(known)
         return self.departures
 
-    def revise(self, known: NDArray) -> Departures:
-        """Take in more of the values."""
+    def revise(self, known: NDArray, values: NDArray | None = None) -> Departures:
+        """Take in more of the values, which are given anew if what is expected has changed."""
+        self._given = self._given if values is None else values
         for _ in range(_LAST_ROUNDS):
             self._round(known)
         return self.departures
