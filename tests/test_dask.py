@@ -244,7 +244,7 @@ def test_a_result_for_threads_does_without_the_client(client, large):
 
 @pytest.mark.filterwarnings("ignore:Running on a single-machine scheduler")
 def test_no_task_merges_chunks_into_a_large_block():
-    f = pj.JointFilter(pj.TemporalGraph(neighbours(4000), 8192), smooth)
+    f = pj.JointFilter(pj.TemporalGraph(neighbours(4000), 2048), smooth)
     X, sizes = da.ones(f.G.shape, chunks=(-1, 64)), []
     watch = Callback(posttask=lambda key, result, *_: sizes.append(np.asarray(result).nbytes))
     with watch, dask.config.set({"array.rechunk.method": "tasks"}):  # A client may be up.

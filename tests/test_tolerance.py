@@ -2,6 +2,7 @@
 
 from functools import cache
 
+import dask.array as da
 import networkx as nx
 import numpy as np
 import pytest
@@ -95,6 +96,13 @@ def test_sizes_beyond_single_precision_keep_their_accuracy(gain, rng):
     for scale in (1e-60, 1e60):
         Y = f.filter(np.dstack([X, scale * X]), engine="numba") / gain / [1, scale]
         assert_allclose(Y, np.dstack([expected] * 2), rtol=0, atol=1e-6 * abs(expected).max())
+
+
+@pytest.mark.parametrize("scale", [1e-60, 1, 1e60])
+def test_a_dask_array_takes_the_same_shortcuts(scale, rng):
+    f, X = designed(gentle), scale * rng.standard_normal((N, T))
+    lazy = f.filter(da.from_array(X, (100, 128)), engine="numba").compute(scheduler="sync")
+    assert_allclose(lazy, f.filter(X, engine="numba"), rtol=0, atol=1e-10 * scale)
 
 
 @pytest.fixture

@@ -42,7 +42,8 @@ def larger_than_memory(scale, folder):
     store = partial(zarr.create_array, shape=signal.shape, dtype=float, compressors=None)
     source = store(folder / "in", chunks=(size // 4, 256))
     da.store(signal, source, lock=False)
-    for name, (f, options, chunks) in dask_routes(scale, n_times).items():
+    routes = list(dask_routes(scale, n_times).items())
+    for name, (f, options, chunks) in routes[:1] if scale.tiny else routes:  # Workers start slowly.
         target = store(folder / "out", chunks=chunks, overwrite=True)
         with cluster(memory_limit=LIMIT) as workers, Client(workers) as client:
             before = client.run(os.getpid)

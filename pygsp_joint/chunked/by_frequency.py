@@ -15,6 +15,7 @@ from pygsp_joint.chunked.shipping import entries, shipped
 from pygsp_joint.engines.diagonal import Diagonal
 from pygsp_joint.engines.pipeline import Series
 from pygsp_joint.engines.recurrence import apply_series
+from pygsp_joint.engines.shortcuts import may_mix, signal_sizes, suits_single
 from pygsp_joint.engines.team import Team
 from pygsp_joint.engines.tiled import TiledMatrix
 from pygsp_joint.engines.transform import Transform
@@ -72,6 +73,7 @@ def apply(
         *(_along_graph, axes),
         *(spectrum, axes),
         *(_in_chunks(gains, spectrum.chunks[1]), (-3, -2, -1, 1)),
+        *(_in_chunks(plan.steps(values.dtype), spectrum.chunks[1]), (-4, 1)),
         *(shipped(plan.tiled, "graph"), None),
         *((summed, engine, workers), None),
         adjust_chunks={axes[-1]: batch[-1]},
@@ -88,11 +90,13 @@ def apply(
     return finished(output, values)
 
 
-def _in_chunks(gains: NDArray, widths: tuple[int, ...]) -> Any:
+def _in_chunks(table: NDArray, widths: tuple[int, ...]) -> Any:
+    """Cut a table along its last axis."""
     name, bounds = f"gains-{uuid.uuid4().hex}", pairwise(np.cumsum([0, *widths]))
-    pieces = {(name, 0, 0, 0, i): gains[..., start:stop] for i, (start, stop) in enumerate(bounds)}
-    chunks = (*((size,) for size in gains.shape[:3]), widths)
-    return da.Array(entries(pieces), name, chunks, meta=empty(4, gains.dtype))
+    key = (name, *[0] * (table.ndim - 1))
+    pieces = {(*key, i): table[..., start:stop] for i, (start, stop) in enumerate(bounds)}
+    chunks = (*((size,) for size in table.shape[:-1]), widths)
+    return da.Array(entries(pieces), name, chunks, meta=empty(table.ndim, table.dtype))
 
 
 def _forward(block: NDArray, transform: Transform) -> NDArray:
@@ -104,16 +108,18 @@ def _inverse(block: NDArray, transform: Transform) -> NDArray:
 
 
 def _along_graph(
-    block: NDArray, gains: NDArray, tiled: TiledMatrix, how: tuple[bool, str, int]
+    block: NDArray, gains: NDArray, steps: NDArray, tiled: TiledMatrix, how: tuple[bool, str, int]
 ) -> NDArray:
     summed, engine, workers = how
     given, n_slots = block.swapaxes(1, -1), gains.shape[1]
     columns = np.empty((len(block), n_slots, *given.shape[2:]), block.dtype)
     columns[:, : given.shape[1]] = given
+    signals = columns.reshape(len(block), n_slots, -1, block.shape[1])
+    if may_mix(steps, n_slots, block.dtype) and not suits_single(signal_sizes(signals)).all():
+        steps = steps[[0, 0]]
     with Team(workers) as team:
-        apply_series(
-            tiled, gains, columns.reshape(len(block), n_slots, -1), not summed, usable(engine), team
-        )
+        flat = columns.reshape(len(block), n_slots, -1)
+        apply_series(tiled, gains, flat, not summed, usable(engine), team, steps)
     return np.ascontiguousarray((columns[:, :1] if summed else columns).swapaxes(1, -1))
 
 

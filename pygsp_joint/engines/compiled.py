@@ -41,7 +41,7 @@ def run(
     firsts = range(0, n_columns, width)
     in_blocks = (np.array(firsts)[:, None] + np.arange(width)) % period
     needed, precise = steps[:, in_blocks].max(axis=2)
-    mixes = n_slots == 1 and columns.dtype == np.float64
+    mixes = n_slots == 1 and columns.dtype == np.float64  # One kernel, even if no step is coarse.
     repays = (needed - precise >= _FEWEST_COARSE) | (precise == 0)
     n_coarse = np.where(mixes & repays, needed - precise, 0)
 

@@ -8,13 +8,18 @@ from numpy.typing import NDArray
 
 from pygsp_joint.engines.cycle import Cycle
 from pygsp_joint.engines.recurrence import apply_series
-from pygsp_joint.engines.shortcuts import steps_needed, steps_that_matter, suits_single
+from pygsp_joint.engines.shortcuts import (
+    may_mix,
+    signal_sizes,
+    steps_needed,
+    steps_that_matter,
+    suits_single,
+)
 from pygsp_joint.engines.team import Team
 from pygsp_joint.engines.tiled import TiledMatrix, aligned
 from pygsp_joint.engines.transform import Transform, choose_transform
 
 _BYTES_PER_CHUNK = 2**19
-_DOT_LENGTHS = range(32, 10_000)  # BLAS is slow on shorter rows, and starts threads on longer ones.
 
 
 @dataclass
@@ -76,13 +81,12 @@ class Series:
             parts.append((slice(room, None), rest))
 
         steps = self.steps(signal.dtype)
-        may_mix = real == np.float64 and n_slots == 1 and (steps[1] < steps[0]).any()
-        sizes = []
+        mixes, sizes = may_mix(steps, n_slots, real), []
 
         def forward(rows: slice) -> None:
             columns = transform.forward(signal[rows].transpose(0, 3, 2, 1))
-            if may_mix:
-                sizes.append(_sizes(columns))
+            if mixes:
+                sizes.append(signal_sizes(columns))
             for chosen, part in parts:
                 part[rows, :n_in] = columns[..., chosen]
 
@@ -95,7 +99,7 @@ class Series:
         chunks = [slice(start, start + height) for start in range(0, n_rows, height)]
         team.expect(n_batch * transform.width)
         team.each(forward, chunks)
-        if may_mix and not suits_single(np.max(sizes, axis=0)).all():
+        if mixes and not suits_single(np.max(sizes, axis=0)).all():
             steps = steps[[0, 0]]
         for chosen, part in parts:
             columns = part.reshape(n_rows, n_slots, -1)
@@ -103,14 +107,6 @@ class Series:
             apply_series(self.tiled, gains, columns, not summed, engine, team, steps[:, chosen])
         team.each(inverse, chunks)
         return output
-
-
-def _sizes(columns: NDArray) -> NDArray:
-    """Return for each signal of the batch its largest value, or up to 100 times that."""
-    if columns.shape[-1] not in _DOT_LENGTHS:
-        return np.maximum(columns.max(axis=(0, 1, 3)), -columns.min(axis=(0, 1, 3)))
-    with np.errstate(all="ignore"):  # Sizes whose squares are out of range suit single no better.
-        return np.sqrt(np.vecdot(columns, columns).max(axis=(0, 1)))
 
 
 def along_vertices(matrix: NDArray, signal: NDArray) -> NDArray:

@@ -16,6 +16,7 @@ _OMITTED_ERROR = 2.0**-44
 
 _SINGLE = 2.0**-24  # The largest relative error of one rounding.
 _SINGLE_RANGE = 1e10
+_DOT_LENGTHS = range(32, 10_000)  # BLAS is slow on shorter rows, and starts threads on longer ones.
 
 # A step's error, in roundings: of its own result, and of a row's sum for each of its
 # entries. They cover the worst cases measured, which are constant signals on regular graphs, where
@@ -53,6 +54,19 @@ def steps_that_matter(tiled: TiledMatrix, gains: NDArray, dtype: np.dtype, slack
     precise = too_rough.any(axis=(1, 2)).sum(axis=0)
     in_range = (suits_single(largest) | (largest == 0)).all(axis=(0, 1))
     return np.array([needed, np.where(in_range, np.minimum(precise, needed), needed)])
+
+
+def may_mix(steps: NDArray, n_slots: int, dtype: np.dtype) -> bool:
+    """Tell whether the kernel would take some of these steps in a lower precision."""
+    return n_slots == 1 and dtype == np.float64 and bool((steps[1] < steps[0]).any())
+
+
+def signal_sizes(columns: NDArray) -> NDArray:
+    """Return each signal's largest value in ``(rows, 1, signals, width)``, within 100 times."""
+    if columns.shape[-1] not in _DOT_LENGTHS:
+        return np.maximum(columns.max(axis=(0, 1, 3)), -columns.min(axis=(0, 1, 3)))
+    with np.errstate(all="ignore"):  # Sizes whose squares are out of range suit single no better.
+        return np.sqrt(np.vecdot(columns, columns).max(axis=(0, 1)))
 
 
 def suits_single(size: NDArray) -> NDArray:
