@@ -1,13 +1,14 @@
 """The variables of a signal: learned together or apart, and each given its own records."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pygsp_joint import signals
+from pygsp_joint.model.coupling import Coupling
 from pygsp_joint.model.records import excerpts, naming
 from pygsp_joint.model.records.arrays import are_alike, as_records, as_signal, require_readings
 from pygsp_joint.model.records.excerpts import Census, Excerpts
@@ -21,14 +22,22 @@ from pygsp_joint.model.variable import Variable
 
 Job = Callable[[Variable, NDArray], NDArray]
 
+_MOST_ALIKE = 8  # More unnamed records that are alike are trials, however related.
+
 
 @dataclass(frozen=True, eq=False)
 class Variables:
-    """One variable that all records share, or several. ``covariates`` names those they need."""
+    """One variable that all records share, or several. ``covariates`` names those they need.
+
+    Unnamed records that are alike, but related, are variables. They may yet be trials of a common
+    signal, so they are also ``pooled``, for a signal that has more or fewer of them.
+    """
 
     each: tuple[Variable, ...]
     names: Names = None
     covariates: tuple[str, ...] = ()
+    coupling: Coupling = Coupling()
+    pooled: "Variables | None" = None
 
     @classmethod
     def learn(
@@ -43,35 +52,44 @@ class Variables:
     ) -> Self:
         """Learn from a signal, which may be lazy. To fill needs no error bars and no forecasts."""
         values, names = signal.values, naming.names_of(signal)
-        census = Census.of(values)
+        census, count = Census.of(values), naming.n_records(values)
         require_readings(census.readings.any(axis=(0, 2)), names)
         read = Excerpts.read(values, setting, excerpts.to_learn(values, census))
-        count = naming.n_records(values)
-        is_told = options.by_variable or naming.names_variables(signal)
-        if is_told or not are_alike(np.concatenate(read.records, axis=2)):
-            groups = naming.grouped(names, count)
-            names = names and tuple(dict.fromkeys(names))
-        else:
-            groups, names = [list(range(count))], None
 
-        each = []
-        for index, group in enumerate(groups):
+        def learned(group: list[int], title: str) -> Variable:
             variable = Variable.learn(
                 network,
                 *read.of_records(group),
                 options.bounds[group[0]],
                 kind=options.kinds[group[0]],
                 markers=options.markers,
-                name=_title(names, index, len(groups)),
+                name=title,
                 calibrate=not only_to_fill,
                 progress=progress,
             )
-            if not only_to_fill:
-                stretches = excerpts.to_learn_forecasts(census.of_records(group))
-                last = Excerpts.read(values, setting, stretches).of_records(group)
-                variable = variable.with_forecaster(*_while_reporting(*last))
-            each.append(variable)
-        return cls(tuple(each), names, setting.names)
+            if only_to_fill:
+                return variable
+            stretches = excerpts.to_learn_forecasts(census.of_records(group))
+            last = Excerpts.read(values, setting, stretches).of_records(group)
+            return variable.with_forecaster(*_while_reporting(*last))
+
+        groups, pooled = naming.grouped(names, count), None
+        records, settings = zip(*map(read.of_records, groups), strict=True)
+        is_told = options.by_variable or naming.names_variables(signal)
+        if not is_told and are_alike(np.concatenate(read.records, axis=2)):
+            pooled = cls((learned(list(range(count)), ""),), None, setting.names)
+            may_differ = 1 < len(groups) <= _MOST_ALIKE and not naming.names_trials(signal)
+            may_differ &= len({own.shape for own in records}) == 1
+            if not (may_differ and Coupling.are_related(pooled.each[0], records, settings[0])):
+                return pooled
+        names = None if not names or naming.names_trials(signal) else tuple(dict.fromkeys(names))
+        each = tuple(map(learned, groups, _titles(names, len(groups))))
+        return cls(each, names, setting.names, Coupling.learn(each, records, settings[0]), pooled)
+
+    @property
+    def titles(self) -> Sequence[str]:
+        """What messages call each variable."""
+        return _titles(self.names, len(self.each))
 
     @property
     def markers(self) -> tuple[float, ...] | None:
@@ -81,12 +99,15 @@ class Variables:
     @property
     def memory(self) -> int:
         """How many last steps a forecast reads."""
-        return max(variable.memory for variable in self.each)
+        every = self.each + (self.pooled.each if self.pooled else ())
+        return max(variable.memory for variable in every)
 
     def matched(self, names: Names, values: Any) -> "Matched":
         """Find each variable's records in ``(N, T, ...)``, or refuse a signal of others."""
         count = naming.n_records(values)
         groups = naming.matched(self.names, len(self.each), names, count)
+        if groups is None and self.pooled:
+            return self.pooled.matched(None, values)
         if groups is None:
             raise ValueError(
                 f"The model was learned from {len(self.each)} different variables along a further "
@@ -97,11 +118,10 @@ class Variables:
 
     def summary(self) -> list[str]:
         """Say in lines of plain words what was learned of each."""
-        lines = []
-        for index, variable in enumerate(self.each):
-            title = _title(self.names, index, len(self.each))
-            own = [f"  {line}" if title else line for line in variable.summary()]
-            lines += ["", title, *own] if title else ["", *own]
+        lines, helped = [], self.coupling.summary(self.each, self.titles)
+        for variable, title, more in zip(self.each, self.titles, helped, strict=True):
+            own = [*variable.summary(), *more]
+            lines += ["", title, *(f"  {line}" for line in own)] if title else ["", *own]
         return lines
 
     def to_arrays(self) -> dict[str, Any]:
@@ -110,15 +130,22 @@ class Variables:
         arrays = {"n_variables": len(self.each), **{key: own for key, own in names.items() if own}}
         for index, variable in enumerate(self.each):
             arrays |= under(f"variable{index}", variable.to_arrays())
-        return arrays
+        arrays |= under("pooled", self.pooled.to_arrays() if self.pooled else {})
+        return arrays | under("coupling", self.coupling.to_arrays())
 
     @classmethod
     def from_folder(cls, folder: Folder, network: Network, nodes: NDArray) -> Self:
         """Undo :meth:`to_arrays`."""
         count = int(folder.take("n_variables", (), "i", within=(0, len(folder.arrays))))
-        each = (Variable.from_folder(folder / f"variable{i}", network, nodes) for i in range(count))
-        names = folder.texts("variable_names", count) or None
-        return cls(tuple(each), names, folder.texts("covariate_names"))
+        own, pooled = (folder / f"variable{index}" for index in range(count)), folder / "pooled"
+        each = tuple(Variable.from_folder(one, network, nodes) for one in own)
+        return cls(
+            each,
+            folder.texts("variable_names", count) or None,
+            folder.texts("covariate_names"),
+            Coupling.from_folder(folder / "coupling", each, network.n_vertices),
+            cls.from_folder(pooled, network, nodes) if pooled.arrays else None,
+        )
 
 
 class Matched(NamedTuple):
@@ -148,8 +175,7 @@ class Matched(NamedTuple):
         """Name the readings that are ignored."""
         records = as_records(values)
         for index, variable, group in self.present():
-            title = _title(self.variables.names, index, len(self.groups))
-            variable.warn_of_faults(records[:, group], locate, title)
+            variable.warn_of_faults(records[:, group], locate, self.variables.titles[index])
 
     def apply(self, job: Job, values: NDArray) -> NDArray:
         """Run a job on each variable's records."""
@@ -160,8 +186,14 @@ class Matched(NamedTuple):
         return as_signal(results[:, np.concatenate(self.groups).argsort()], values)
 
     def complete(self, job: Job, values: NDArray, setting: Setting) -> NDArray:
-        """Run a job that is about the holes."""
-        return self.apply(job, values)
+        """Run a job that is about the holes, in which the variables inform each other."""
+        variables = self.variables
+        if variables.coupling.links:
+            records = as_records(values)
+            own = [records[:, group] for group in self.groups]
+            each = variables.coupling.informed(variables.each, own, setting)
+            variables = replace(variables, each=tuple(each))
+        return Matched(variables, self.groups).apply(job, values)
 
     def fill(self, values: NDArray, setting: Setting, max_gap: int | None) -> NDArray:
         """Fill the holes, and leave all else as it is."""
@@ -199,10 +231,8 @@ def _where_missing(values: NDArray, results: NDArray) -> NDArray:
     return np.where(np.isnan(values)[..., None], results, values[..., None])
 
 
-def _title(names: Names, index: int, count: int) -> str:
-    if names:
-        return names[index]
-    return f"variable {index}" if count > 1 else ""
+def _titles(names: Names, count: int) -> Sequence[str]:
+    return names or [f"variable {index}" if count > 1 else "" for index in range(count)]
 
 
 def _while_reporting(records: NDArray, setting: Setting) -> tuple[NDArray, Setting]:

@@ -27,12 +27,16 @@ def names_of(signal: signals.Signal) -> Names:
     return (*names, *(f"{name}, imaginary part" for name in names))
 
 
-def names_variables(signal: signals.Signal) -> bool:
-    """Tell whether the names are those of variables. Trials are numbered, or called trials."""
+def names_trials(signal: signals.Signal) -> bool:
+    """Tell whether the further axes are called trials, or something of the sort."""
     axes = getattr(signal.labelling, "axes", ())[2:]
-    are_trials = bool(axes) and all(str(axis).lower().startswith(_TRIALS) for axis in axes)
+    return bool(axes) and all(str(axis).lower().startswith(_TRIALS) for axis in axes)
+
+
+def names_variables(signal: signals.Signal) -> bool:
+    """Tell whether the records' names are those of variables. Numbers may count trials."""
     names = names_of(signal)
-    return names is not None and not (are_trials or _are_numbers(names))
+    return names is not None and not (names_trials(signal) or _are_numbers(names))
 
 
 def _are_numbers(names: Sequence[str]) -> bool:

@@ -1,0 +1,163 @@
+"""Choosing each part's partners, and their weights, on held-out readings."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pygsp_joint.model.coupling.clues import disagreement, learn_relation, powers_of, terms_of
+from pygsp_joint.model.coupling.link import MOST_PARTNERS, Link, members
+from pygsp_joint.model.coupling.part import Part
+from pygsp_joint.model.records.gaps import DEPTHS, depth_classes, held_out
+
+_TESTED_VALUES, _ROUNDS = 500_000, (2, 6)  # Readings are held out more often in a small record.
+_RUN = 48  # Errors at one sensor within so many steps count as one piece of evidence.
+_CHANCE = 3.5  # Evidence within so many standard deviations of none may be chance.
+_WEAK = 0.1  # A partner with a smaller correlation is not worth its fill.
+_PRIOR_ERRORS = 100  # What the network's usual error is worth beside a sensor's own,
+_POOLED_ERRORS = 200  # and what all depths are worth beside the errors at one.
+_LARGE = 5.0  # In usual errors. Larger ones count less than their square.
+_FOLDS, _FEWEST_ERRORS = 5, 50
+_RIDGES = (1e-4, 1e-3, 1e-2, 0.1, 1.0)
+_LEAST_GAIN = 0.01  # The share of the squared error that a correction must remove.
+_BAND = 0.9  # The quantile of errors by which bands shrink.
+
+
+class Trials(NamedTuple):
+    """The same steps were ``hidden`` in all parts, in some rounds.
+
+    ``errors`` have shape ``(parts, hidden steps)``, in units of ``sizes``, and NaN without a
+    trusted reading. ``places`` are those steps' rounds, sensors, records and times.
+    """
+
+    parts: Sequence[Part]
+    hidden: NDArray
+    places: tuple[NDArray, ...]
+    errors: NDArray
+    sizes: NDArray
+
+    @classmethod
+    def run(cls, parts: Sequence[Part]) -> Self:
+        """Hold out readings in the shape of each part's holes in turn, and fill them."""
+        n_vertices, _, n_times = shape = parts[0].values.shape
+        n_rounds = int(np.clip(_TESTED_VALUES // parts[0].values.size, *_ROUNDS))
+        hidden = np.empty((n_rounds, *shape), bool)
+        for turn in range(n_rounds):
+            like = ~np.isnan(parts[turn % len(parts)].values)
+            hidden[turn] = np.roll(held_out(like), (turn, turn * n_times // 7), axis=(0, 2))
+        places, errors, sizes = np.nonzero(hidden), [], []
+        for part in parts:
+            truth = np.where(part.trusted, part.values, np.nan)
+            own = np.concatenate([(truth - part.without(h | ~part.trusted))[h] for h in hidden])
+            sizes.append(_usual_errors(own, places[1], n_vertices))
+            errors.append(own / sizes[-1][places[1]])
+        return cls(parts, hidden, places, np.array(errors), np.array(sizes))
+
+    def partners(self, target: int, candidates: Sequence[int], weak: float = _WEAK) -> list[int]:
+        """Choose in turn the candidate whose errors best tell what those before it do not."""
+        _, sensors, _, times = self.places
+        runs = sensors * self.hidden.shape[-1] + times // _RUN
+        known = ~np.isnan(self.errors)
+        errors = np.nan_to_num(self.errors.clip(-_LARGE, _LARGE)) * known[target]
+        chosen: list[int] = []
+        while len(chosen) < MOST_PARTNERS:
+            best, found = weak, None
+            for other in (number for number in candidates if number not in chosen):
+                both = known[target] & known[other]
+                pair, given = errors[[target, other]][:, both].T, errors[chosen][:, both].T
+                if chosen:
+                    pair = pair - given @ np.linalg.lstsq(given, pair)[0]
+                evidence = np.bincount(runs[both], pair.prod(axis=1))
+                strength = abs(evidence.sum()) / (np.linalg.norm(pair, axis=0).prod() or 1)
+                if strength > best and abs(evidence.sum()) > _CHANCE * np.linalg.norm(evidence):
+                    best, found = strength * (1 + 1e-6), other
+            if found is None:
+                break
+            chosen.append(found)
+        return chosen
+
+    def link(self, target: int, partners: list[int]) -> Link | None:
+        """Learn a correction for each subset of the partners. None, if none of them helps."""
+        own, others, count = self.parts[target], [self.parts[i] for i in partners], len(partners)
+        wholes = np.array([part.whole for part in others])
+        units = np.array([wholes.mean(axis=(1, 2, 3)), [_deviation(one) for one in wholes]])
+        terms = terms_of(((wholes.T - units[0]) / units[1]).T)
+        _, sensors, _, times = self.places
+        errors, size = self.errors[target], self.sizes[target][sensors]
+        fills = np.array([own.whole] * len(self.hidden))
+        fills[self.hidden] -= np.nan_to_num(errors * size)
+        classes = depth_classes(own.trusted & ~self.hidden)[self.hidden]
+        folds = times * 2 * _FOLDS // self.hidden.shape[-1] % _FOLDS
+
+        relations, gains = np.zeros((2**count, len(terms))), np.zeros((2**count, count + 1))
+        left = np.ones((2**count, len(DEPTHS) + 1))
+        for subset in range(1, 2**count):
+            inside = members(subset)
+            known = np.all([own.trusted, *(others[i].trusted for i in inside)], axis=0)
+            rows = known[self.places[1:]]
+            if rows.sum() < _FEWEST_ERRORS:
+                continue
+            used = [i for i, term in enumerate(powers_of(count)) if set(term) <= set(inside)]
+            relations[subset] = learn_relation(terms, own.whole, known, used)
+            implied = np.tensordot(relations[subset], terms, 1)
+            rounds = zip(fills, self.hidden, strict=True)
+            above = np.concatenate([disagreement(implied, x, known & ~h)[h] for x, h in rounds])
+            clues = np.array([*self.errors[[partners[i] for i in inside]], above / size])[:, rows]
+            weights, remaining = _regression(clues.T, errors[rows], folds[rows])
+            gains[subset, [*inside, -1]] = weights
+            left[subset] = _shares_left(errors[rows], remaining, classes[rows])
+        sizes = self.sizes[[*partners, target]]
+        link = Link(np.array(partners), units, relations, sizes, gains, left)
+        return link if gains.any() else None
+
+
+def _deviation(values: NDArray) -> float:
+    """Dividing by the extent first keeps the squares of very large or small units finite."""
+    extent = np.ptp(values)
+    return float(extent * np.std(values / extent)) if extent else 1.0
+
+
+def _usual_errors(errors: NDArray, sensors: NDArray, n_vertices: int) -> NDArray:
+    """Return the mean size of each sensor's errors. One with few borrows the others'."""
+    known = ~np.isnan(errors)
+    counts = np.bincount(sensors[known], minlength=n_vertices)
+    sums = np.bincount(sensors[known], abs(errors[known]), n_vertices)
+    has_some = sums > 0
+    if not has_some.any():
+        return np.ones(n_vertices)
+    logs = np.log(np.where(has_some, sums, 1) / np.maximum(counts, 1))
+    usual, spread = np.median(logs[has_some]), logs[has_some].var()
+    # Sensors that differ by far more than chance keep their own.
+    trust = has_some * counts / (counts + _PRIOR_ERRORS / (1 + 20 * spread))
+    return np.exp(usual + trust * (logs - usual))
+
+
+def _regression(clues: NDArray, errors: NDArray, folds: NDArray) -> tuple[NDArray, NDArray]:
+    """Return the clues' weights, and the errors that remain where they were not learned."""
+    damping = (1 + (errors**2 + (clues**2).mean(axis=1)) / _LARGE**2) ** -0.25
+    table = np.column_stack([clues, errors]) * damping[:, None]
+    moments = np.array([table[folds == fold].T @ table[folds == fold] for fold in range(_FOLDS)])
+    # The last system is that of all folds, and each other leaves one out.
+    systems = moments.sum(axis=0) - np.concatenate([moments, 0 * moments[:1]])
+    best = (1 - _LEAST_GAIN) * np.sum((errors * damping) ** 2)
+    found = np.zeros(clues.shape[1]), errors
+    for ridge in _RIDGES:
+        matrices = systems[:, :-1, :-1] + ridge * len(errors) * np.eye(clues.shape[1])
+        weights = np.linalg.solve(matrices, systems[:, :-1, -1:])[..., 0]
+        remaining = errors - (clues * weights[folds]).sum(axis=1)
+        if (loss := np.sum((remaining * damping) ** 2)) < best:
+            best, found = loss * (1 - 1e-6), (weights[-1], remaining)
+    return found
+
+
+def _shares_left(before: NDArray, after: NDArray, classes: NDArray) -> NDArray:
+    def share(rows: NDArray) -> float:
+        old, new = (np.quantile(abs(errors[rows]), _BAND) for errors in (before, after))
+        return min(new / old, 1.0) if old else 1.0
+
+    pooled, shares = share(np.ones(len(classes), bool)), []
+    for rows in classes == np.arange(len(DEPTHS) + 1)[:, None]:
+        trust = rows.sum() / (rows.sum() + _POOLED_ERRORS)
+        shares.append(pooled + trust * (share(rows) - pooled) if trust else pooled)
+    return np.array(shares)
