@@ -1,15 +1,15 @@
 """What partners say about the error of a fill: their surprises, and a relation between values."""
 
-from collections.abc import Sequence
 from itertools import combinations_with_replacement
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import signal
+from scipy import linalg, signal
 
 _DEGREE = 3  # Enough for humidity from temperature and dew point, to within their rounding.
-_TAME = 3.0  # Beyond so many standard deviations, a relation goes on in a straight line.
+_TAME = 3.0  # Within so many standard deviations, a relation is believed unseen.
 _RIDGE = 1e-5
+_PRIOR_ROWS = 1000  # What a learned relation is worth in a later record, if it explained nothing.
 _MOST_ROWS = 50_000
 _ANCHOR = 48  # A relation's offset is that of the readings within about so many steps.
 
@@ -20,24 +20,41 @@ def powers_of(n_partners: int) -> list[tuple[int, ...]]:
     return [term for k in degrees for term in combinations_with_replacement(range(n_partners), k)]
 
 
-def terms_of(standard: NDArray) -> NDArray:
-    """Return a polynomial's terms, for values of shape ``(partners, ...)``."""
-    tame = standard.clip(-_TAME, _TAME)
+def terms_within(partners: list[int], n_partners: int) -> list[int]:
+    """Return the numbers of the terms that multiply only these partners."""
+    return [i for i, term in enumerate(powers_of(n_partners)) if set(term) <= set(partners)]
+
+
+def terms_of(standard: NDArray, known: NDArray) -> NDArray:
+    """Return a polynomial's terms, for values of shape ``(partners, ...)``.
+
+    Beyond the values at which it is ``known``, the polynomial goes on in a straight line.
+    """
+    ends = [(one.min(initial=-_TAME, where=known), one.max(initial=_TAME, where=known)) for one in standard]
+    tame = np.array([one.clip(*own) for one, own in zip(standard, ends, strict=True)])
     products = [tame[list(term)].prod(axis=0) for term in powers_of(len(tame)) if len(term) > 1]
     return np.array([*standard, *products])
 
 
-def learn_relation(terms: NDArray, values: NDArray, known: NDArray, used: Sequence[int]) -> NDArray:
-    """Return the weights of the ``used`` terms that best give the values, up to sensors' offsets."""
+def fit_relation(
+    terms: NDArray, values: NDArray, known: NDArray, used: list[int], before: NDArray
+) -> NDArray:
+    """Return the weights of the ``used`` terms that best give the ``known`` values.
+
+    Each sensor has an offset of its own. The last entry is the share of the variance that is left.
+    The less was left ``before``, the sooner new readings overrule the weights of then.
+    """
     rows = np.flatnonzero(known)[:: known.sum() // _MOST_ROWS + 1]
     table = np.array([one.ravel()[rows] for one in (*(terms[i] for i in used), values)])
     sensors = rows // known[0].size
     means = np.array([np.bincount(sensors, row) for row in table])
     table -= (means / np.maximum(np.bincount(sensors), 1))[:, sensors]
-    moments, weights = table @ table.T / len(rows), np.zeros(len(terms))
-    ridge = _RIDGE * np.eye(len(used))
-    weights[list(used)] = np.linalg.solve(moments[:-1, :-1] + ridge, moments[:-1, -1])
-    return weights
+    given, wanted, found = table[:-1], table[-1], before.copy()
+    ridge = (_RIDGE * (len(rows) + 1) + _PRIOR_ROWS * before[-1]) * np.eye(len(used))
+    found[used] += np.linalg.solve(given @ given.T + ridge, given @ (wanted - found[used] @ given))
+    left, whole = linalg.norm(wanted - found[used] @ given), linalg.norm(wanted)
+    found[-1] = (left / whole) ** 2 if whole else 1
+    return found
 
 
 def disagreement(implied: NDArray, filled: NDArray, known: NDArray) -> NDArray:

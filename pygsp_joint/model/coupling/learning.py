@@ -6,14 +6,14 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from pygsp_joint.model.coupling.clues import disagreement, learn_relation, powers_of, terms_of
+from pygsp_joint.model.coupling.clues import disagreement, fit_relation, terms_of, terms_within
 from pygsp_joint.model.coupling.link import MOST_PARTNERS, Link, members
 from pygsp_joint.model.coupling.part import Part
 from pygsp_joint.model.records.gaps import DEPTHS, depth_classes, held_out
 
 _TESTED_VALUES, _ROUNDS = 500_000, (2, 6)  # Readings are held out more often in a small record.
 _RUN = 48  # Errors at one sensor within so many steps count as one piece of evidence.
-_CHANCE = 3.5  # Evidence within so many standard deviations of none may be chance.
+_CHANCE = (3.5, 2.5)  # The deviations of evidence that a first partner needs, and a further one.
 _WEAK = 0.1  # A partner with a smaller correlation is not worth its fill.
 _PRIOR_ERRORS = 100  # What the network's usual error is worth beside a sensor's own,
 _POOLED_ERRORS = 200  # and what all depths are worth beside the errors at one.
@@ -59,18 +59,18 @@ class Trials(NamedTuple):
         _, sensors, _, times = self.places
         runs = sensors * self.hidden.shape[-1] + times // _RUN
         known = ~np.isnan(self.errors)
-        errors = np.nan_to_num(self.errors.clip(-_LARGE, _LARGE)) * known[target]
         chosen: list[int] = []
         while len(chosen) < MOST_PARTNERS:
-            best, found = weak, None
+            best, found, chance = weak, None, _CHANCE[bool(chosen)]
             for other in (number for number in candidates if number not in chosen):
-                both = known[target] & known[other]
-                pair, given = errors[[target, other]][:, both].T, errors[chosen][:, both].T
-                if chosen:
+                rows = known[[target, other, *chosen]].all(axis=0)
+                table = _damped(self.errors[[target, other, *chosen]][:, rows].T)
+                pair, given = table[:, :2], table[:, 2:]
+                if given.size:
                     pair = pair - given @ np.linalg.lstsq(given, pair)[0]
-                evidence = np.bincount(runs[both], pair.prod(axis=1))
+                evidence = np.bincount(runs[rows], pair.prod(axis=1))
                 strength = abs(evidence.sum()) / (np.linalg.norm(pair, axis=0).prod() or 1)
-                if strength > best and abs(evidence.sum()) > _CHANCE * np.linalg.norm(evidence):
+                if strength > best and abs(evidence.sum()) > chance * np.linalg.norm(evidence):
                     best, found = strength * (1 + 1e-6), other
             if found is None:
                 break
@@ -82,7 +82,7 @@ class Trials(NamedTuple):
         own, others, count = self.parts[target], [self.parts[i] for i in partners], len(partners)
         wholes = np.array([part.whole for part in others])
         units = np.array([wholes.mean(axis=(1, 2, 3)), [_deviation(one) for one in wholes]])
-        terms = terms_of(((wholes.T - units[0]) / units[1]).T)
+        terms = terms_of(((wholes.T - units[0]) / units[1]).T, own.trusted)
         _, sensors, _, times = self.places
         errors, size = self.errors[target], self.sizes[target][sensors]
         fills = np.array([own.whole] * len(self.hidden))
@@ -90,7 +90,7 @@ class Trials(NamedTuple):
         classes = depth_classes(own.trusted & ~self.hidden)[self.hidden]
         folds = times * 2 * _FOLDS // self.hidden.shape[-1] % _FOLDS
 
-        relations, gains = np.zeros((2**count, len(terms))), np.zeros((2**count, count + 1))
+        relations, gains = np.zeros((2**count, len(terms) + 1)), np.zeros((2**count, count + 1))
         left = np.ones((2**count, len(DEPTHS) + 1))
         for subset in range(1, 2**count):
             inside = members(subset)
@@ -98,9 +98,9 @@ class Trials(NamedTuple):
             rows = known[self.places[1:]]
             if rows.sum() < _FEWEST_ERRORS:
                 continue
-            used = [i for i, term in enumerate(powers_of(count)) if set(term) <= set(inside)]
-            relations[subset] = learn_relation(terms, own.whole, known, used)
-            implied = np.tensordot(relations[subset], terms, 1)
+            used = terms_within(inside, count)
+            relations[subset] = fit_relation(terms, own.whole, known, used, relations[0])
+            implied = np.tensordot(relations[subset, :-1], terms, 1)
             rounds = zip(fills, self.hidden, strict=True)
             above = np.concatenate([disagreement(implied, x, known & ~h)[h] for x, h in rounds])
             clues = np.array([*self.errors[[partners[i] for i in inside]], above / size])[:, rows]
@@ -110,6 +110,11 @@ class Trials(NamedTuple):
         sizes = self.sizes[[*partners, target]]
         link = Link(np.array(partners), units, relations, sizes, gains, left)
         return link if gains.any() else None
+
+
+def _damped(table: NDArray) -> NDArray:
+    """Shrink whole rows of large errors, which keeps their relation but not their weight."""
+    return table / np.sqrt(1 + (table**2).mean(axis=1, keepdims=True))
 
 
 def _deviation(values: NDArray) -> float:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from pygsp_joint.model.coupling.clues import disagreement, powers_of, terms_of
+from pygsp_joint.model.coupling.clues import disagreement, fit_relation, powers_of, terms_of, terms_within
 from pygsp_joint.model.coupling.part import Part
 from pygsp_joint.model.field import Errors, Field
 from pygsp_joint.model.records.gaps import DEPTHS, depth_classes
@@ -43,26 +43,32 @@ class Link:
         """Return a part's field, corrected for this record. The parts that it lacks are None."""
         holes, shape = np.isnan(own.values), own.values.shape
         presence, standard, surprises = np.zeros((3, len(self.partners), *shape))
+        trusted, is_calm = np.zeros(presence.shape, bool), holes.copy()
         for i, part in enumerate(parts[number] for number in self.partners):
             if part is None or part.values.shape != shape or not holes.any():
                 continue
-            presence[i] = holes * part.presence(holes)
+            presence[i], trusted[i] = holes * part.presence(holes), part.trusted
+            # A true spike shows in all partners, and half of it would mislead more than none.
+            is_calm &= part.trusted | np.isnan(part.values)
+            standard[i] = (part.whole - self.units[0, i]) / self.units[1, i]
             if presence[i].any():
-                standard[i] = (part.whole - self.units[0, i]) / self.units[1, i]
                 surprises[i] = part.whole - part.without(holes | ~part.trusted)
+        presence *= is_calm
         if not presence.any():
             return own.field
 
         filled, sizes = own.without(holes), self.sizes[:, :, None, None]
-        terms, surprises = terms_of(standard), surprises / sizes[:-1]
+        terms, surprises = terms_of(standard, own.trusted), surprises / sizes[:-1]
         shift, variance, classes = np.zeros(shape), np.zeros(shape), depth_classes(~holes)
         for subset, gains in enumerate(self.gains):
             inside = members(subset)
             share = np.prod([p if i in inside else 1 - p for i, p in enumerate(presence)], axis=0)
             variance += share * self.left[subset][classes] ** 2
             if gains.any() and share.any():
-                known = np.all([~holes, *(_trusted(parts, self.partners[i]) for i in inside)], 0)
-                implied = np.tensordot(self.relations[subset], terms, 1)
+                known = own.trusted & trusted[inside].all(axis=0)
+                used = terms_within(inside, len(presence))
+                relation = fit_relation(terms, filled, known, used, self.relations[subset])
+                implied = np.tensordot(relation[:-1], terms, 1)
                 shift += share * sizes[-1] * np.tensordot(gains[:-1], surprises, 1)
                 shift += share * gains[-1] * disagreement(implied, filled, known)
         # Nothing held out has shown how well the level of a silent sensor is guessed.
@@ -82,15 +88,11 @@ class Link:
         return cls(
             partners,
             folder.take("units", (2, count)),
-            folder.take("relations", (2**count, len(powers_of(count)))),
+            folder.take("relations", (2**count, len(powers_of(count)) + 1)),
             folder.take("sizes", (count + 1, n_vertices), within=(0, np.inf)),
             folder.take("gains", (2**count, count + 1)),
             folder.take("left", (2**count, len(DEPTHS) + 1), within=(-1e-9, np.inf)),
         )
-
-
-def _trusted(parts: Sequence[Any], number: int) -> NDArray:
-    return parts[number].trusted
 
 
 class Informed(NamedTuple):
@@ -113,4 +115,10 @@ class Informed(NamedTuple):
         alone = self.field.errors(values, setting, *bounds)
         mean, old = alone.mean + self.shift, alone.at(0.0)
         centre = np.clip(mean, *bounds[0]) if bounds else mean
-        return alone._replace(mean=mean, at=lambda d: centre + self.left * (alone.at(d) - old))
+
+        def moved(near: NDArray) -> NDArray:
+            return centre + self.left * (near - old)
+
+        return alone._replace(
+            mean=mean, at=lambda d: moved(alone.at(d)), drawn=lambda rng: moved(alone.drawn(rng))
+        )

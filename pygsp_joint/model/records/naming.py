@@ -21,16 +21,15 @@ def n_records(values: Any) -> int:
 
 def names_of(signal: signals.Signal) -> Names:
     """Return a name for each real record, if the data has names."""
-    names = getattr(signal, "variables", None)
+    names = signal.variables
     if names is None or not np.iscomplexobj(signal.values):
         return names
     return (*names, *(f"{name}, imaginary part" for name in names))
 
 
 def names_trials(signal: signals.Signal) -> bool:
-    """Tell whether the further axes are called trials, or something of the sort."""
-    axes = getattr(signal.labelling, "axes", ())[2:]
-    return bool(axes) and all(str(axis).lower().startswith(_TRIALS) for axis in axes)
+    """Tell whether the further axis is called trials, or something of the sort."""
+    return str(signal.variable_axis).lower().startswith(_TRIALS)
 
 
 def names_variables(signal: signals.Signal) -> bool:
