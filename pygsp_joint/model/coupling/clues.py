@@ -30,7 +30,10 @@ def terms_of(standard: NDArray, known: NDArray) -> NDArray:
 
     Beyond the values at which it is ``known``, the polynomial goes on in a straight line.
     """
-    ends = [(one.min(initial=-_TAME, where=known), one.max(initial=_TAME, where=known)) for one in standard]
+    ends = [
+        (one.min(initial=-_TAME, where=known), one.max(initial=_TAME, where=known))
+        for one in standard
+    ]
     tame = np.array([one.clip(*own) for one, own in zip(standard, ends, strict=True)])
     products = [tame[list(term)].prod(axis=0) for term in powers_of(len(tame)) if len(term) > 1]
     return np.array([*standard, *products])

@@ -7,7 +7,13 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from pygsp_joint.model.coupling.clues import disagreement, fit_relation, powers_of, terms_of, terms_within
+from pygsp_joint.model.coupling.clues import (
+    disagreement,
+    fit_relation,
+    powers_of,
+    terms_of,
+    terms_within,
+)
 from pygsp_joint.model.coupling.part import Part
 from pygsp_joint.model.field import Errors, Field
 from pygsp_joint.model.records.gaps import DEPTHS, depth_classes
