@@ -1,7 +1,7 @@
 """The variables of a signal: learned together or apart, and each given its own records."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -36,7 +36,7 @@ class Variables:
     each: tuple[Variable, ...]
     names: Names = None
     covariates: tuple[str, ...] = ()
-    coupling: Coupling = Coupling()
+    coupling: Coupling = field(default_factory=Coupling)
     pooled: "Variables | None" = None
 
     @classmethod

@@ -14,7 +14,7 @@ _IN_OUTAGES = 0.05
 _OUTAGE = 24  # Steps.
 
 
-def _readings_around(known: NDArray) -> tuple[NDArray, NDArray]:
+def readings_around(known: NDArray) -> tuple[NDArray, NDArray]:
     """Return the times of the last reading up to each step, and of the next one from it."""
     n_times = known.shape[-1]
     times = np.arange(n_times, dtype=np.int32)
@@ -25,14 +25,14 @@ def _readings_around(known: NDArray) -> tuple[NDArray, NDArray]:
 
 def gap_lengths(known: NDArray) -> NDArray:
     """Return the length of the gap that each hole is in, and 0 at readings."""
-    last, following = _readings_around(known)
+    last, following = readings_around(known)
     return np.maximum(following - last - 1, 0)
 
 
 def depths(known: NDArray) -> NDArray:
     """Return the steps from each hole to its sensor's nearest reading, and 0 at readings."""
     n_times = known.shape[-1]
-    last, following = _readings_around(known)
+    last, following = readings_around(known)
     far = n_times + max(DEPTHS)
     back = np.where(last < 0, far, np.arange(n_times) - last)
     return np.minimum(back, np.where(following == n_times, far, following - np.arange(n_times)))
@@ -46,7 +46,7 @@ def depth_classes(known: NDArray) -> NDArray:
 def interpolated(values: NDArray, known: NDArray) -> NDArray:
     """Fill in straight lines in time, as a start for the solver. Unseen sensors get 0."""
     n_times = known.shape[-1]
-    last, following = _readings_around(known)
+    last, following = readings_around(known)
     last, following = (
         np.where(last < 0, following, last),
         np.where(following == n_times, last, following),
@@ -80,3 +80,6 @@ def held_out(known: NDArray) -> NDArray:
     times = np.arange(n_times) + rng.integers(length, size=(*known.shape[:2], 1))
     outages = np.take_along_axis(blocks, times // length, axis=2)
     return known & (moved | outages | (rng.random(known.shape) < _SCATTERED))
+
+
+_readings_around = readings_around

@@ -1,0 +1,111 @@
+"""``JointImputer``: the model as a scikit-learn transformer. This module imports scikit-learn."""
+
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from pygsp_joint import signals
+from pygsp_joint._extras import is_instance, require
+from pygsp_joint._types import GraphLike
+from pygsp_joint.inverse.bounds import Bounds
+from pygsp_joint.model.joint_model import JointModel
+from pygsp_joint.model.kinds.options import Markers, checked_markers, without_markers
+from pygsp_joint.networks import graph_from_readings
+from pygsp_joint.signals import Duration
+
+if not TYPE_CHECKING:
+    require("sklearn", "JointImputer")
+
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+_FEWEST_ROWS = 3  # Fewer show no correlation.
+
+
+class JointImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+    """Fill the holes in a table of times by sensors, as a step of a scikit-learn pipeline.
+
+    Rows are consecutive steps, unless a DataFrame's index has dates or durations. Then they may be
+    in any order, and some may be absent. The result has the rows and columns that came.
+
+    Parameters
+    ----------
+    graph : any graph that TemporalGraph takes, optional
+        If it has labels, a table's columns are matched to them. By default, it is
+        :func:`graph_from_readings` of the table that is fitted.
+    kind, markers, bounds, traits : optional
+        As in :meth:`JointModel.from_data`.
+    max_gap : int or duration, optional
+        Longer gaps stay NaN.
+
+    Attributes
+    ----------
+    model_ : JointModel
+        What was learned. It also gives bands, forecasts and a summary.
+
+    Examples
+    --------
+    >>> truth = np.sin(np.arange(100)[:, None] / 9 + np.arange(6) / 7)
+    >>> X = np.where(np.random.default_rng(0).random(truth.shape) < 0.2, np.nan, truth)
+    >>> bool(np.std(pj.JointImputer().fit_transform(X) - truth) < 0.01)
+    True
+    """
+
+    def __init__(
+        self,
+        graph: GraphLike | None = None,
+        *,
+        kind: str = "auto",
+        markers: Markers = "auto",
+        bounds: Bounds | None = None,
+        traits: Any = None,
+        max_gap: Duration | None = None,
+    ) -> None:
+        self.graph, self.kind, self.markers = graph, kind, markers
+        self.bounds, self.traits, self.max_gap = bounds, traits, max_gap
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Learn a model from ``X``. ``y`` is ignored."""
+        record = self._record(X, reset=True)
+        graph = _graph_of(record, self.markers) if self.graph is None else self.graph
+        options = {name: getattr(self, name) for name in ("kind", "markers", "bounds", "traits")}
+        self.model_ = JointModel.from_data(graph, record, **options)
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Return ``X`` with its holes filled: as an array, unless ``set_output`` says otherwise."""
+        check_is_fitted(self, "model_")
+        record = self._record(X, reset=False)
+        filled = self.model_.inpaint(record, max_gap=self.max_gap)
+        if not signals.is_labelled(record):
+            return filled.T
+        return filled.reindex(record.index).to_numpy(copy=True)
+
+    def _record(self, X: Any, reset: bool) -> Any:
+        """Return a table if there are names for the columns, and else an array of sensors first."""
+        checks = {"dtype": (np.float64, np.float32), "ensure_all_finite": "allow-nan"}
+        values = validate_data(self, X, reset=reset, **checks)
+        is_frame = is_instance(X, "pandas", "DataFrame")
+        names = X.columns if is_frame else getattr(self, "feature_names_in_", None)
+        if names is None:
+            return values.T
+        pd = require("pandas", "A table with named columns")
+        dated = pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex
+        times = X.index if is_frame and isinstance(X.index, dated) else None
+        return pd.DataFrame(values, times, names)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+def _graph_of(record: Any, markers: Markers) -> GraphLike:
+    """Join the sensors that move together. Where none can be seen to, the graph has no edges."""
+    signal = signals.read_record(record, None, None)
+    values = without_markers(signal.values, checked_markers(markers))
+    varies = np.fmin.reduce(values, axis=1) < np.fmax.reduce(values, axis=1)
+    if values.shape[1] < _FEWEST_ROWS or varies.sum() < 2:
+        return np.zeros((len(values), len(values)))
+    return graph_from_readings(signal.like(values))
