@@ -1,0 +1,99 @@
+"""How the model's departures vary together between sensors, within one step."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg, sparse
+from scipy.sparse.linalg import spsolve_triangular
+
+from pygsp_joint.model.departures.law import Departures
+from pygsp_joint.model.departures.neighbours import Neighbours
+from pygsp_joint.model.variable import Variable
+from pygsp_joint.spectrum.records import SEED
+
+_RANGES = 8  # Of time frequency. Within each, the sensors are taken to relate in one way.
+_DRAWS = 1_024  # For more vertices than this. More draws trade memory for truer correlations.
+
+
+class Factor(NamedTuple):
+    """The covariance is ``rows @ rows.T``: exactly if that is square, else from random draws.
+
+    ``reports`` marks the sensors that had readings of this quantity.
+    """
+
+    rows: NDArray
+    reports: NDArray
+
+
+def n_columns(n_vertices: int) -> int:
+    """Return the width of a factor."""
+    return min(n_vertices, _DRAWS)
+
+
+def factors_of(variable: Variable) -> list[Factor]:
+    """Return one for each field. Together they have a variance of 1, whatever the unit."""
+    members = [field.ensemble.members[0] for field in variable.fields]
+    one = np.ones_like(members[0].units.scale)
+    sizes = np.array([(m.units.natural(one) - m.units.natural(-one)).ravel() for m in members])
+    low, high = variable.extent
+    sizes = np.where(low == high, 0, sizes / sizes.max())
+    sizes /= np.linalg.norm(sizes) or 1
+    return [
+        Factor(size[:, None] * _correlation_factor(member.departures, len(size)), ~field.unseen)
+        for field, member, size in zip(variable.fields, members, sizes, strict=True)
+    ]
+
+
+def _correlation_factor(departures: Departures, size: int) -> NDArray:
+    """Return a factor of the correlations within one step.
+
+    At each time frequency, departures are white noise through the inverses of the neighbours'
+    filter and of the whitening. Their covariance is the sum over the frequencies.
+    """
+    whitening, neighbours = departures.whitening, departures.neighbours
+    n_times = whitening.power.shape[1]
+    power = whitening.power_for(n_times)
+    edges = np.unique(np.geomspace(1, n_times + 1, _RANGES + 1).round().astype(int)) - 1
+    tables = np.stack([power[:, low:high].sum(axis=1) for low, high in pairwise(edges)], axis=1)
+
+    def coloured(table: NDArray, columns: NDArray) -> NDArray:
+        return whitening.bands.operator(np.sqrt(table)[:, None])(columns[..., None])[..., 0]
+
+    if size <= _DRAWS:
+        covariance = np.zeros((size, size))
+        for table, middle in zip(tables.T, (edges[:-1] + edges[1:] - 1) / 2, strict=True):
+            part = coloured(table, _undone(neighbours, size, np.pi * middle / n_times))
+            covariance += part @ part.T
+        deviations = np.sqrt(covariance.diagonal())
+        values, vectors = linalg.eigh(covariance / deviations / deviations[:, None], driver="evd")
+        return np.ascontiguousarray(vectors * np.sqrt(np.maximum(values, 0)))
+
+    # Each range gets draws by its variance. Of the neighbours' filter, only the part within a step
+    # is undone, which is triangular.
+    variances, rng = whitening.bands.counts @ tables, np.random.default_rng(SEED)
+    counts = 1 + rng.multinomial(_DRAWS - len(variances), variances / variances.sum())
+    factor = rng.standard_normal((size, _DRAWS))
+    if neighbours:
+        factor[:] = spsolve_triangular(_matrix(neighbours, neighbours.taps[:, 0]), factor)
+    for table, columns in zip(tables.T, np.split(factor, counts.cumsum()[:-1], 1), strict=True):
+        columns[:] = coloured(table / columns.shape[1], columns)
+    return factor / np.linalg.norm(factor, axis=1, keepdims=True)
+
+
+def _undone(neighbours: Neighbours | None, size: int, frequency: float) -> NDArray:
+    """Return the inverse of the neighbours' filter at a frequency, as real and imaginary columns."""
+    if not neighbours:
+        return np.eye(size)
+    delays = np.exp(-1j * frequency * np.arange(neighbours.taps.shape[1]))
+    inverse = np.linalg.inv(_matrix(neighbours, delays @ neighbours.taps).toarray())
+    return np.hstack([inverse.real, inverse.imag])
+
+
+def _matrix(neighbours: Neighbours, taps: NDArray) -> sparse.csr_array:
+    size, count = taps.shape
+    places = np.repeat(np.arange(size), count), neighbours.nearest.ravel()
+    matrix = sparse.csr_array((taps.ravel(), places), shape=(size, size))
+    matrix.eliminate_zeros()
+    return matrix
