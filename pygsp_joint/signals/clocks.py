@@ -1,15 +1,18 @@
 """The ways to count time in which a record may be regular."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pygsp_joint._extras import require
+from pygsp_joint.signals import calendars
 from pygsp_joint.signals.stamps import Stamps, is_cftime
 
 DAY = 86_400.0
+YEAR = 365.2425 * DAY
 BUSINESS_DAY = 7 * DAY / 5  # On average, so that a weekly cycle has one cycle per week.
 _DAYS_IN_YEAR = {"360_day": 360, "noleap": 365, "all_leap": 366, "julian": 365.25}
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
@@ -18,13 +21,15 @@ _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 class Clock(NamedTuple):
     """``ticks`` count sorted times, and ``time_at`` turns other ticks into times.
 
-    A tick lasts ``seconds``, or None if times are numbers. On a ``calendar`` that is an average.
+    A tick lasts ``seconds``, or None if times are numbers. On a ``calendar`` that is an average,
+    and in business time a tick stands for ``worked`` seconds.
     """
 
     ticks: NDArray
     seconds: float | None
     time_at: Callable[[NDArray], Any]
     calendar: bool = False
+    worked: float | None = None
 
     @property
     def elapsed(self) -> NDArray:
@@ -42,11 +47,15 @@ class Clock(NamedTuple):
 
 def year_of(times: Any) -> float:
     """Return the seconds in a mean year of these times' calendar."""
-    return DAY * _DAYS_IN_YEAR.get(times[0].calendar if is_cftime(times) else "", 365.2425)
+    calendar = times[0].calendar if is_cftime(times) else ""
+    return DAY * _DAYS_IN_YEAR[calendar] if calendar in _DAYS_IN_YEAR else YEAR
 
 
-def clocks(stamps: Stamps) -> list[Clock]:
-    """Return the clocks that tell sorted, distinct times apart; the likeliest comes first."""
+def clocks(stamps: Stamps, by_hours: bool = False) -> list[Clock]:
+    """Return the clocks that tell sorted, distinct times apart; the likeliest comes first.
+
+    Dates may be known to rise ``by_hours``, whatever the wall clock does.
+    """
     pd = require("pandas", "Labelled data")
     times, wall = stamps.times, stamps.wall
     if is_cftime(times):
@@ -58,10 +67,11 @@ def clocks(stamps: Stamps) -> list[Clock]:
     else:
         found = [_uniform(pd, times)]
         is_daily = (np.diff(found[0].elapsed) * found[0].seconds >= DAY / 2).all()
-        if not wall.equals(times):  # Days keep to the wall clock when it changes; hours do not.
+        is_daily &= not by_hours
+        if stamps.has_zone:  # Days keep to the wall clock when it changes; hours do not.
             found.insert(0 if is_daily else 1, _uniform(pd, wall, stamps.from_wall))
         if is_daily:
-            found = _calendars(pd, wall, stamps.from_wall) + found
+            found = _calendars(pd, *_kept_time(stamps)) + found
     return [clock for clock in found if (clock.ticks[1:] > clock.ticks[:-1]).all()]
 
 
@@ -75,31 +85,40 @@ def _uniform(pd: Any, times: Any, finish: Callable[[Any], Any] | None = None) ->
     return Clock(times.asi8, 1 / _PER_SECOND[times.unit], time_at)
 
 
+def _kept_time(stamps: Stamps) -> tuple[Any, Callable[[Any], Any]]:
+    """Return the dates by the clock that they keep to, UTC or the wall's; and the way back."""
+    utc, wall = (np.ptp(seconds % DAY) for seconds in stamps.as_numbers())
+    if utc > 0 or wall == 0:
+        return stamps.wall, stamps.from_wall
+    if (zone := stamps.times.tz) is None:
+        return stamps.times, lambda times: times
+    return stamps.times.tz_convert(None), lambda times: times.tz_localize("UTC").tz_convert(zone)
+
+
 def _calendars(pd: Any, wall: Any, from_wall: Callable[[Any], Any]) -> list[Clock]:
-    """Count months and business days, if the dates look so."""
+    """Count months, their parts and business days, if the dates look so."""
     dates = wall.normalize()
     if np.ptp((wall - dates).total_seconds()) > DAY / 2:  # They jitter about midnight.
         dates = wall.round("D")
     time_of_day = (wall - dates).sort_values()[len(wall) // 2]
     days = dates.to_numpy().astype("M8[D]")
 
-    def on(days: NDArray) -> Any:
-        return from_wall(pd.DatetimeIndex(days).as_unit(wall.unit) + time_of_day)
+    def clock(ticks: NDArray, seconds: float, rule: calendars.Rule) -> Clock:
+        def time_at(ticks: NDArray) -> Any:
+            return from_wall(pd.DatetimeIndex(rule(ticks)).as_unit(wall.unit) + time_of_day)
+
+        return Clock(ticks, seconds, time_at, calendar=True)
 
     found = []
-    if day := _day_of_month(dates.day.to_numpy(), dates.days_in_month.to_numpy()):
-
-        def in_month(ticks: NDArray) -> Any:
-            first, following = ((ticks + later).astype("M8[M]").astype("M8[D]") for later in (0, 1))
-            return on(np.minimum(first + day, following) - 1)
-
-        months = days.astype("M8[M]").astype(np.int64)
-        found.append(Clock(months, year_of(wall) / 12, in_month, calendar=True))
+    if months := calendars.monthly(days):
+        found.append(clock(months[0], YEAR / 12, months[1]))
+    elif parts := calendars.in_parts(days, "M"):
+        found.append(clock(parts[0], YEAR / 12 / parts[2], parts[1]))
+    elif parts := calendars.in_parts(days, "Y"):
+        found.append(clock(parts[0], YEAR / parts[2], parts[1]))
     if np.is_busday(days).all():
-        count = np.busday_count(days[0], days)
-        found.append(
-            Clock(count, BUSINESS_DAY, lambda ticks: on(np.busday_offset(days[0], ticks)), True)
-        )
+        count, rule = np.busday_count(days[0], days), partial(np.busday_offset, days[0])
+        found.append(clock(count, BUSINESS_DAY, rule)._replace(worked=DAY))
     return found
 
 
@@ -113,7 +132,9 @@ def _cftime(pd: Any, times: Any) -> list[Clock]:
     ticks = (times.to_numpy() - midnight).astype("m8[us]").astype(np.int64)
     found = [Clock(ticks, 1e-6, after_midnight)]
     days, lengths = np.array([(time.day, time.daysinmonth) for time in times]).T
-    if day := _day_of_month(days, lengths):
+    day, gaps = calendars.usual_day(days, lengths), np.diff(ticks)
+    is_even = len(gaps) > 1 and np.ptp(gaps) == 0  # As 30 days are, which only look like months.
+    if day and not (is_even and (days != np.minimum(day, lengths)).any()):
 
         def in_month(ticks: NDArray) -> Any:
             starts = [first.replace(year=n // 12, month=n % 12 + 1, day=1) for n in ticks.tolist()]
@@ -122,12 +143,3 @@ def _cftime(pd: Any, times: Any) -> list[Clock]:
         months = np.array([12 * time.year + time.month - 1 for time in times])
         found.insert(0, Clock(months, year_of(times) / 12, in_month, calendar=True))
     return found
-
-
-def _day_of_month(days: NDArray, lengths: NDArray) -> int | None:
-    """Return the day on which dates fall, 31 for the last; up to a weekend's shift."""
-    if (days == lengths).all():
-        return 31
-    if np.ptp(days) <= 3 or (lengths - days).max() <= 3:
-        return int(np.sort(days)[len(days) // 2])
-    return None

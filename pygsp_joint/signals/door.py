@@ -17,10 +17,11 @@ from pygsp_joint.signals.arrays import (
     require_finite,
     unflatten,
 )
+from pygsp_joint.signals.durations import Duration, steps_in
 from pygsp_joint.signals.labelled import BANK, Domain, Labelling, Labels
 from pygsp_joint.signals.matching import labels_of, unlabel, unlabel_record
 from pygsp_joint.signals.splitting import is_labelled, is_xarray
-from pygsp_joint.signals.times import Duration, Timeline, steps_in
+from pygsp_joint.signals.times import Timeline
 from pygsp_joint.signals.vertices import UnsortedNumbers, same_labels
 
 
@@ -79,7 +80,7 @@ class Signal:
 
     def steps_in(self, duration: Duration, name: str = "max_gap") -> int:
         """Return the whole steps in the argument ``name``: a duration, or a number of steps."""
-        return steps_in(duration, self.timeline, name)
+        return steps_in(duration, self.timeline, self.domain.step, name)
 
     def locate(self, vertex: int, time: int | None = None) -> str:
         """Name a vertex, or a place, for a message."""
@@ -148,11 +149,11 @@ def read_record(
     if last is not None and isinstance(X, np.ndarray) and X.ndim > 1 and len(X) == n_vertices:
         n_unread, X = max(X.shape[1] - last, 0), X[:, -last:]  # Before all is converted to floats.
     values = _array(X, lazy)
-    signal = _shaped(values, Domain(_shape_of_record(values.shape, n_vertices), labels))
+    signal = _shaped(values, Domain(_shape_of_record(values.shape, n_vertices), labels, step=step))
     if last is not None:
         values = signal.values[:, -last:]
         n_unread += signal.values.shape[1] - values.shape[1]
-        domain = Domain(values.shape[:2], labels)
+        domain = signal.domain._replace(shape=values.shape[:2])
         signal = replace(signal, values=values, domain=domain, n_unread=n_unread)
     _warn_of_order(labels)
     return _checked(signal, True, lazy)

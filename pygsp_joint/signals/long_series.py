@@ -119,7 +119,8 @@ def _shared_times(times: Any, time: NDArray, vertex: NDArray) -> tuple[Any, NDAr
     if own is not None and own.n_steps > 1:
         parsed = parse(times).times
         order = np.asarray(parsed.argsort())
-        elapsed = parsed[order].to_numpy() - parsed[order].to_numpy()[0]
+        plain = (parsed.tz_convert(None) if getattr(parsed, "tz", None) else parsed).to_numpy()
+        elapsed = plain[order] - plain[order[0]]
         if own.step is not None:
             elapsed = elapsed.astype("m8[us]") / np.timedelta64(1, "s")
         steps = elapsed / (own.step or own.grid.step)

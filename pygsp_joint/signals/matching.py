@@ -1,5 +1,6 @@
 """Putting labelled data in the order of a graph's vertices, and on its grid of times."""
 
+import contextlib
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -18,6 +19,7 @@ from pygsp_joint.signals.vertices import checked_labels, positions
 
 _SAME_STEP = 1e-3
 _ROWS_TO_TELL_A_STEP = 64
+_LONGEST_PLAIN_STEP = 3_600  # Seconds. Which clock a longer one keeps to may show only early on.
 
 
 class Description(NamedTuple):
@@ -83,12 +85,13 @@ def unlabel_record(
     if last is not None and is_instance(data, "pandas", "DataFrame"):
         n_rows = max(last, _ROWS_TO_TELL_A_STEP)
         if len(data) > n_rows and is_in_order(data.index):
-            try:
-                end = unlabel_record(data.iloc[-n_rows:], n_vertices, labels, step, last)
-                assert end.timeline is not None
-                return end._replace(timeline=replace(end.timeline, unread=data.index[:-n_rows]))
-            except ValueError:
-                pass  # A long outage near the end looks like a slip, until all rows are seen.
+            # A long outage near the end looks like a slip, until all rows are seen.
+            with contextlib.suppress(ValueError):
+                values, found, end = unlabel_record(
+                    data.iloc[-n_rows:], n_vertices, labels, step, last
+                )
+                if end is not None and (end.step or 0) <= _LONGEST_PLAIN_STEP:
+                    return Unlabelled(values, found, replace(end, unread=data.index[:-n_rows]))
 
     values, found = split(data, n_vertices, labels)
     found = _in_graph_order(found, n_vertices or len(found.vertices), labels)

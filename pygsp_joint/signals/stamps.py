@@ -21,13 +21,16 @@ _FIELDS = {
     "%f": r"\d+",
     "%z": r"Z|[+-][\d:]+",
 }
-_DATES_AS_NUMBERS = {
-    6: "%Y%m",
-    7: "%Y%j",
-    8: "%Y%m%d",
-    10: "%Y%m%d%H",
-    12: "%Y%m%d%H%M",
-    14: "%Y%m%d%H%M%S",
+_QUARTERS, _WEEKS = "%Y%q", "%G%V%u"
+_DATES_AS_NUMBERS = {  # With their digits.
+    _QUARTERS: 5,
+    "%Y%m": 6,
+    _WEEKS: 6,
+    "%Y%j": 7,
+    "%Y%m%d": 8,
+    "%Y%m%d%H": 10,
+    "%Y%m%d%H%M": 12,
+    "%Y%m%d%H%M%S": 14,
 }
 
 
@@ -142,23 +145,42 @@ def parse(index: Any) -> Stamps:
     )
 
 
-def refuse_dates_as_numbers(times: Any) -> None:
-    """Refuse numbers such as 20200131, whose jumps at each month's end are no absent rows."""
-    if times.dtype.kind not in "iuf" or (times % 1 != 0).any() or abs(times).max() >= 1e14:
+def refuse_dates_as_numbers(times: Any, later: Any = None) -> None:
+    """Refuse numbers such as 20200131, whose jumps at each month's end are no absent rows.
+
+    With the ``later`` numbers of a forecast, refuse only if those would be no such dates.
+    """
+    if times.dtype.kind not in "iuf" or abs(times).max() >= 1e14:
         return
     pd = require("pandas", "Labelled data")
-    text = times.astype("int64").astype(str)
-    width = len(text[0])
-    if width not in _DATES_AS_NUMBERS or not text.str.fullmatch(r"(18|19|20|21)\d+").all():
-        return
-    readings = [("", _DATES_AS_NUMBERS[width])] + [("1", "%G%V%u")] * (width == 6)
-    for weekday, spelling in readings:
-        if not pd.to_datetime(text + weekday, format=spelling, errors="coerce").hasnans:
-            digits = 'data.index.astype("int64").astype(str)' + ' + "1"' * bool(weekday)
+    readings = [(1, spelling) for spelling in _DATES_AS_NUMBERS] + [(100, "%Y%m")]
+    for factor, spelling in readings:
+        if (factor == 1 or np.any(times.to_numpy() % 1)) and _are_dates(
+            pd, times * factor, spelling
+        ):
+            if later is not None and _are_dates(pd, later * factor, spelling):
+                return
+            digits = "data.index" if factor == 1 else "(data.index * 100).round()"
+            digits += '.astype("int64").astype(str)' + ' + "1"' * (spelling == _WEEKS)
+            remedy = f'pandas.to_datetime({digits}, format="{spelling}")'
+            if spelling == _QUARTERS:
+                remedy = f'pandas.PeriodIndex([n[:4] + "Q" + n[4] for n in {digits}], freq="Q")'
             raise ValueError(
-                f"The times are numbers such as {text[0]}, which look like dates. Convert them "
-                f'with data.index = pandas.to_datetime({digits}, format="{spelling}").'
+                f"The times are numbers such as {times[0]}, which look like dates. Convert them "
+                f"with data.index = {remedy}."
             )
+
+
+def _are_dates(pd: Any, numbers: Any, spelling: str) -> bool:
+    whole = np.round(numbers.to_numpy(float))
+    centuries = whole // 10 ** (_DATES_AS_NUMBERS[spelling] - 2)
+    if not ((centuries >= 18) & (centuries <= 21) & (abs(numbers - whole) < 1e-6)).all():
+        return False
+    if spelling == _QUARTERS:
+        return bool(np.isin(whole % 10, [1, 2, 3, 4]).all())
+    text = pd.Index(whole.astype(np.int64)).astype(str) + "1" * (spelling == _WEEKS)
+    dates = pd.to_datetime(text, format=spelling, errors="coerce")
+    return not dates.hasnans and bool((dates.strftime(spelling) == text).all())
 
 
 def _numbers(pd: Any, index: Any) -> Stamps:

@@ -1,23 +1,18 @@
 """The regular grid of times behind a pandas index, and stamps for its other steps."""
 
-import datetime
+import contextlib
 import math
-import numbers
-import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pygsp_joint._checks import whole_number
-from pygsp_joint._extras import require
+from pygsp_joint._extras import is_instance, require
 from pygsp_joint.signals import grid as grids
 from pygsp_joint.signals.clocks import BUSINESS_DAY, DAY, Clock, clocks, year_of
 from pygsp_joint.signals.grid import Grid
 from pygsp_joint.signals.stamps import Stamps, is_cftime, parse, refuse_dates_as_numbers
-
-Duration = int | str | datetime.timedelta | np.timedelta64
 
 _SECONDS = {"second": 1.0, "minute": 60.0, "hour": 3_600.0, "day": DAY, "week": 7 * DAY}
 UNITS = (*_SECONDS, "month", "year")
@@ -25,6 +20,7 @@ UNITS = (*_SECONDS, "month", "year")
 # A long gap is an outage or a slip of the pen. Larger values fill more of both.
 _MOST_STEPS_PER_ROW = 10
 _LONGEST_GAP_PER_ROW_BEYOND = 50
+_ROWS_TO_CHECK_A_RULE = 400  # A year of days, with its clock changes.
 _FEW_ROWS = 3  # So few may all be several steps apart.
 
 
@@ -77,8 +73,10 @@ class Timeline:
         """Return the time of each step as a date or a number, which Matplotlib can draw."""
         times = self._filled(self.stamps.times, spelled=False)
         if is_cftime(times):
-            days = np.array([time.dayofyr - 1 + time.hour / 24 for time in times])
-            return np.array([time.year for time in times]) + days * DAY / year_of(times)
+            first = times[0]
+            new_year = first.replace(month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
+            elapsed = (times.to_numpy() - new_year).astype("m8[us]") / np.timedelta64(1, "s")
+            return first.year + elapsed / year_of(times)
         if times.dtype.kind == "m":
             return times.total_seconds().to_numpy()
         return times if times.dtype.kind == "M" else times.to_numpy()
@@ -96,28 +94,40 @@ class Timeline:
     def following(self, count: int) -> Any:
         """Return stamps for the steps after the last."""
         pd = require("pandas", "Labelled data")
+        times = self._next(count)
         if isinstance(self.index, pd.RangeIndex):
             step = abs(self.index.step)
-            start = self.index.max() + step
-            return pd.RangeIndex(start, start + count * step, step, name=self.index.name)
-        times = self._next(count)
-        if _offset(self.index) is not None:
-            return times
+            return pd.RangeIndex(times[0], times[-1] + step, step, name=self.index.name)
+        if (offset := _offset(self.index)) is not None:
+            with contextlib.suppress(ValueError):  # pandas has no rule for a skipped midnight.
+                times = pd.DatetimeIndex(times, freq=offset)
         return _retyped(self.stamps.spell(times), self.index)
 
     def _next(self, count: int) -> Any:
-        pd = require("pandas", "Labelled data")
+        pd, offset = require("pandas", "Labelled data"), _offset(self.index)
+        later = 1 + np.arange(count)
         if isinstance(self.index, pd.RangeIndex):
-            return self.following(count)
-        if (offset := _offset(self.index)) is not None:
-            options = {"freq": offset, "name": self.index.name, "unit": self.index.unit}
-            return pd.date_range(self.index[-1], periods=count + 1, **options)[1:]
-        if math.isnan(self.grid.step):
+            times = pd.Index(self.index.max() + abs(self.index.step) * later)
+        elif _by_hours(offset):
+            times = pd.date_range(self.index[-1], periods=count + 1, freq=offset)[1:]
+            times = times.as_unit(self.index.unit)
+        elif offset is not None and not self.n_absent and _follows(self.stamps.wall, offset):
+            wall = pd.date_range(self.stamps.wall[-1], periods=count + 1, freq=offset)[1:]
+            times = self.stamps.from_wall(wall.as_unit(self.index.unit))
+        elif math.isnan(self.grid.step):
             raise ValueError(
                 f"The single time {self.index[0]} does not tell the step to the next. Give at "
                 "least two rows."
             )
-        return self._times_at(self.n_steps + np.arange(count))
+        else:
+            times = self._times_at(self.n_steps + np.arange(count))
+        refuse_dates_as_numbers(self.stamps.times, times)
+        if times.has_duplicates:
+            raise ValueError(
+                f"The clocks skip the step before {times[times.duplicated()][0]}. Give the times "
+                'in UTC, with data.tz_convert("UTC").'
+            )
+        return times
 
     def refuse_absent(self) -> None:
         """Raise if a step has no row."""
@@ -176,9 +186,9 @@ def timeline(index: Any, step: float | None = None, n_steps: int | None = None) 
             "data.groupby(level=0).mean() or data.resample(step).mean(); if the clocks went "
             "back, give the index its time zone."
         )
-    candidates = clocks(stamps)
+    candidates = clocks(stamps, _by_hours(_offset(index)))
     uniform = next(clock for clock in candidates if not clock.calendar)
-    found = _declared(index, uniform) or _expected(candidates, step, n_steps)
+    found = _declared(index, uniform, step) or _expected(candidates, step, n_steps)
     if not found and len(index) == 1:
         found = [(uniform, Grid(np.zeros(1, int), math.nan, 0, 0))]
     found = found or _measured(candidates)
@@ -198,67 +208,37 @@ def timeline(index: Any, step: float | None = None, n_steps: int | None = None) 
     return Timeline(index, order, stamps, *best)
 
 
-def steps_in(duration: Duration, times: Timeline | None, name: str) -> int:
-    """Return the number of whole steps that a duration holds. A number counts steps already."""
-    if isinstance(duration, numbers.Real) and not isinstance(duration, np.timedelta64):
-        return whole_number(name, duration)
-    expected = f'Expected {name} to be a number of steps or a duration such as "6h"'
-    if not isinstance(duration, str | datetime.timedelta | np.timedelta64):
-        raise TypeError(f"{expected}, but got {duration!r}.")
-    if times is None or times.clock.seconds is None:
-        raise ValueError(
-            f"{name}={duration!r} is a duration, but the data has no dates. Give a number of steps."
-        )
-    seconds = _seconds(duration, year_of(times.stamps.times))
-    if not seconds >= 0:
-        raise ValueError(f"{expected}, but got {duration!r}.")
-    if times.step is None:
-        return 0
-    if times.clock.seconds == BUSINESS_DAY:
-        return math.floor(seconds / DAY / times.grid.step)
-    # Months differ in length, and a step that was measured through jitter is not exact.
-    slack = 0.1 / times.grid.step if times.clock.calendar else max(times.grid.scatter, 1e-9)
-    return math.floor(seconds / times.step + slack)
-
-
-def _seconds(duration: str | datetime.timedelta | np.timedelta64, year: float) -> float:
-    """Return the length of a duration, or NaN if it has none."""
-    pd = require("pandas", "Labelled data")
-    if isinstance(duration, str):
-        if not re.search(r"[^\d\s.+-]", duration):  # pandas would take "3" for nanoseconds.
-            return math.nan
-        duration = re.sub(r"(?<=\d)\s*d\b", "D", duration.strip())
-        duration = re.sub(r"(?<=\d)\s*H\b", "h", duration)
-        duration = re.sub(r"(?<=\d)\s*(weeks?|w)\b", "W", duration)
-        if months := re.fullmatch(r"(\d+)\s*(month|year)s?", duration):
-            return int(months[1]) * (year if months[2] == "year" else year / 12)
-    elif isinstance(duration, np.timedelta64):
-        unit = np.datetime_data(duration.dtype)[0]
-        if unit == "generic" or np.isnat(duration):
-            return math.nan
-        if unit in ("M", "Y"):
-            return duration / np.timedelta64(1, "Y") * year
-    try:
-        return pd.Timedelta(duration) / pd.Timedelta(seconds=1)
-    except ValueError:
-        return math.nan
-
-
 def _offset(index: Any) -> Any:
     """Return the rule by which pandas knows these dates to rise, if it knows one."""
     offset = getattr(index, "freq", None) if index.dtype.kind == "M" else None
     return offset if offset is not None and offset.n > 0 else None
 
 
-def _declared(index: Any, uniform: Clock) -> list[tuple[Clock, Grid]]:
-    """Believe an index of business days about its own weekends and holidays."""
+def _by_hours(offset: Any) -> bool:
+    """Tell whether a rule is a fixed length of time, as "24h" is and "D" is not."""
+    return is_instance(offset, "pandas.tseries.offsets", "Tick") and offset.rule_code != "D"
+
+
+def _follows(wall: Any, offset: Any) -> bool:
+    """Tell that a rule holds on the wall clock. It may have been made in another time zone."""
+    pd, last = require("pandas", "Labelled data"), wall[-_ROWS_TO_CHECK_A_RULE:]
+    return np.array_equal(pd.date_range(last[0], periods=len(last), freq=offset), last)
+
+
+def _declared(index: Any, uniform: Clock, step: float | None) -> list[tuple[Clock, Grid]]:
+    """Believe an index of business days or hours about its own nights, weekends and holidays."""
     pd = require("pandas", "Labelled data")
     offset = _offset(index)
-    if not isinstance(offset, pd.offsets.BusinessDay) or isinstance(index, pd.PeriodIndex):
+    if not isinstance(offset, pd.offsets.BusinessDay | pd.offsets.BusinessHour):
         return []
-    days_a_week = offset.calendar.weekmask.sum() if offset.calendar is not None else 5
+    in_a_week, worked = 5 if offset.calendar is None else offset.calendar.weekmask.sum(), DAY
+    if isinstance(offset, pd.offsets.BusinessHour):
+        if step == 3_600 * offset.n:  # A graph or a model has every hour, the nights' too.
+            return []
+        opens, closes = ([60 * t.hour + t.minute for t in ts] for ts in (offset.start, offset.end))
+        in_a_week, worked = in_a_week * (np.subtract(closes, opens) % 1440).sum() / 60, 3_600.0
     slots = np.arange(len(index))
-    clock = uniform._replace(ticks=offset.n * slots, seconds=7 * DAY / days_a_week, calendar=True)
+    clock = Clock(offset.n * slots, 7 * DAY / in_a_week, uniform.time_at, True, worked)
     return [(clock, Grid(slots, offset.n, 0, 0))]
 
 
