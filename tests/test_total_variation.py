@@ -114,8 +114,9 @@ def test_a_large_record_is_judged_on_blocks(rng, monkeypatch):
     assert rms(pj.denoise(G, X + rng.normal(0, 0.3, X.shape), 0.3, method="tv") - X) < 0.12
 
 
-def test_a_front_without_noise_stays_and_is_filled_sharply(rng):
-    G, X = front(6, 20)
+def test_a_jump_without_noise_stays_and_is_filled_sharply(rng):
+    G, X = pygsp.graphs.Grid2d(6), np.zeros((36, 20))
+    X[:18, 10:] = 1
     assert_allclose(pj.denoise(G, X, method="tv"), X, atol=1e-12)
     holes = rng.random(X.shape) < 0.3
     Y = np.where(holes, np.nan, X)

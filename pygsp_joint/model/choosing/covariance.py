@@ -83,7 +83,7 @@ def _correlation_factor(departures: Departures, size: int) -> NDArray:
 
 
 def _undone(neighbours: Neighbours | None, size: int, frequency: float) -> NDArray:
-    """Return the inverse of the neighbours' filter at a frequency, as real and imaginary columns."""
+    """Return the inverse of the neighbours' filter at a frequency: real parts, then imaginary."""
     if not neighbours:
         return np.eye(size)
     delays = np.exp(-1j * frequency * np.arange(neighbours.taps.shape[1]))

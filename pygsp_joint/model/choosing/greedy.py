@@ -24,7 +24,7 @@ _REFRESH = 1e-3  # Running sums lose their digits as they fall. Below this share
 
 
 def ranking(factors: list[Factor], weights: sparse.csr_array, kept: list[int]) -> Iterator[int]:
-    """Yield all sensors: the kept ones, then the most informative first. This uses up the factors."""
+    """Yield all sensors: the kept ones, then the most informative first. It uses up the factors."""
     size, n_columns = factors[0].rows.shape
     # A sensor that never reported comes last, since all that is known of it is a guess.
     is_silent = ~np.any([factor.reports for factor in factors], axis=0)
