@@ -19,7 +19,7 @@ from pygsp_joint.engines.team import Team
 from pygsp_joint.engines.tiled import TiledMatrix, aligned
 from pygsp_joint.engines.transform import Transform, choose_transform
 
-_BYTES_PER_CHUNK = 2**19
+_BYTES_PER_CHUNK = 2**20  # Smaller chunks stay in a nearer cache, but Python then costs more.
 
 
 @dataclass
