@@ -1,6 +1,8 @@
 import ast
+import itertools
 import pickle
 import re
+from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 
@@ -133,6 +135,37 @@ def test_graphs_must_be_a_list_with_one_for_each_step(fitted):
         fitted.filter(np.ones((4, 3)), graphs=[weights(4)] * 2)
     with pytest.raises(TypeError, match=r"\[G\] \* 3"):
         fitted.filter(np.ones((4, 3)), graphs=weights(4))
+
+
+def test_a_generator_is_counted_and_need_not_end(fitted):
+    for graphs, count in [(iter([weights(4)] * 2), "2"), (itertools.repeat(weights(4)), "more")]:
+        with pytest.raises(ValueError, match=f"Expected 3 graphs.*got {count}"):
+            fitted.filter(np.ones((4, 3)), graphs=graphs)
+
+
+@pytest.mark.parametrize("form", ["dense", "sparse", "NetworkX", "PyGSP", "sequence", "stack"])
+def test_one_graph_that_is_edited_between_the_steps(form, rng):
+    W, X = weights(5), rng.standard_normal((5, 4))
+    p = pj.PolynomialFilter.from_monomial(pj.TemporalGraph(W, 4), [[1, -0.5]])
+    stack = np.array([W / 2**step for step in range(4)])
+    dense, rows, network, graph = W.copy(), sparse.csr_array(W), nx.Graph(W), pygsp.graphs.Graph(W)
+
+    def edited(step):
+        dense[:], rows.data[:] = stack[step], stack[step][W > 0]
+        network.add_weighted_edges_from((m, n, stack[step, m, n]) for m, n in network.edges)
+        graph.L = sparse.csr_matrix(graph_matrix(stack[step]))
+        return {"sparse": rows, "NetworkX": network, "PyGSP": graph}.get(form, dense)
+
+    class Schedule(Sequence):
+        def __len__(self):
+            return 4
+
+        def __getitem__(self, step):
+            return edited(step)
+
+    graphs = {"sequence": Schedule(), "stack": stack}.get(form, map(edited, range(4)))
+    expected = [x - 0.5 * graph_matrix(each) @ x for each, x in zip(stack, X.T, strict=True)]
+    assert_allclose(p.filter(X, graphs=graphs).T, expected, atol=1e-12)
 
 
 @pytest.mark.parametrize("name", ["laplacian", "adjacency"])

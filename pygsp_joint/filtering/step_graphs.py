@@ -1,7 +1,7 @@
 """The graphs of single steps: read, matched to a polynomial's vertices, checked and scaled."""
 
 import hashlib
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence, Sized
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -55,17 +55,24 @@ class StepGraphs:
         self._known: dict[Hashable, _Prepared] = {}
         self._n_bytes = 0
 
-    def matrices(self, graphs: Sequence[GraphLike], first_step: int = 0) -> list[sparse.csr_array]:
-        """Return each step's scaled matrix. Equal graphs give the same object."""
+    def matrices(self, graphs: Iterable[GraphLike], first_step: int = 0) -> list[sparse.csr_array]:
+        """Return each step's scaled matrix. Equal graphs give the same object.
+
+        Each graph is read before the next is asked for, which may be the same object, edited. Only
+        within a plain list does one object stand for one graph.
+        """
         by_identity: dict[int, _Prepared] = {}
+        prepared = []
         for step, graph in enumerate(graphs, first_step):
+            if type(graphs) not in (list, tuple):
+                by_identity.clear()
             if id(graph) not in by_identity:
                 try:
                     by_identity[id(graph)] = self._recall(graph)
                 except (TypeError, ValueError) as error:
                     kind = TypeError if isinstance(error, TypeError) else ValueError
                     raise kind(f"The graph of step {step} cannot be used. {error}") from error
-        prepared = [by_identity[id(graph)] for graph in graphs]
+            prepared.append(by_identity[id(graph)])
         outside = {
             step: each.outside
             for step, each in enumerate(prepared, first_step)
@@ -173,8 +180,8 @@ class StepGraphs:
         )
 
 
-def one_for_each_step(graphs: Iterable[GraphLike], n_times: int) -> list[GraphLike]:
-    """Return the graphs of a record as a list."""
+def one_for_each_step(graphs: Iterable[GraphLike], n_times: int) -> Iterable[GraphLike]:
+    """Return the graphs of a record. A generator is not read yet, and is counted as it goes."""
     is_single = (
         isinstance(graphs, Graph)
         or sparse.issparse(graphs)
@@ -186,13 +193,27 @@ def one_for_each_step(graphs: Iterable[GraphLike], n_times: int) -> list[GraphLi
             f"Expected graphs to be a list, in the order of time, but got a "
             f"{type(graphs).__name__}. For one graph throughout, pass [G] * {n_times}."
         )
-    found = list(graphs)
-    if len(found) != n_times:
+    if not isinstance(graphs, Sized):
+        return _counted(graphs, n_times)
+    _require_count(len(graphs), n_times)
+    return graphs
+
+
+def _counted(graphs: Iterable[GraphLike], n_times: int) -> Iterator[GraphLike]:
+    count = 0
+    for count, graph in enumerate(graphs, 1):
+        if count > n_times:  # It may never end.
+            _require_count("more", n_times)
+        yield graph
+    _require_count(count, n_times)
+
+
+def _require_count(count: int | str, n_times: int) -> None:
+    if count != n_times:
         raise ValueError(
-            f"Expected {n_times} graphs, one for each step, but got {len(found)}. A graph may be "
+            f"Expected {n_times} graphs, one for each step, but got {count}. A graph may be "
             "repeated."
         )
-    return found
 
 
 def _digest(matrix: Any) -> Hashable:
