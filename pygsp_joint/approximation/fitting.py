@@ -1,6 +1,8 @@
 """Fitting the paper's bivariate polynomial to a response."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +17,9 @@ from pygsp_joint.engines.cycle import agree, opposite, transfer
 from pygsp_joint.engines.tiled import Interval
 
 METHODS = ("lstsq", "chebyshev", "minimax")
+
+Gains = Callable[[NDArray], NDArray]
+"""``gains(lambda_g)`` has shape ``(len(lambda_g), time frequencies)``."""
 
 _LAWSON_STEPS = 200
 _LAWSON_GAP = 0.01
@@ -44,8 +49,8 @@ class Problem:
 
     def fit(self, delays: NDArray, order: int, method: str) -> Fit:
         """Fit by one of ``METHODS``."""
-        nodes, measure = self._grid(method, max(128, 8 * (order + 1)))
-        basis, back = _orthonormal(self._chebyshev(nodes, order), measure)
+        nodes, measure = self.grid(method, max(128, 8 * (order + 1)))
+        basis, back = _orthonormal(self.chebyshev(nodes, order), measure)
         # On a short cycle, delays that differ by its length are one and the same.
         used = np.sort(np.argsort(abs(delays), kind="stable")[: self.length])
 
@@ -57,29 +62,30 @@ class Problem:
         if self.weights is not None or method == "minimax":
             target = self.target(nodes)[0]
             weights = np.ones(target.shape) if self.weights is None else self.weights(nodes)[0]
-            system = _Weighted(target, basis, delays[used], np.isrealobj(basis) and self._is_real)
+            system = _Weighted(target, basis, delays[used], np.isrealobj(basis) and self.is_real)
             solution = system.improve(solution, weights**2 * measure[:, None], times=3)
             if method == "minimax":
                 solution = system.lawson(solution, weights)
 
         coefficients = np.zeros((len(delays), order + 1), complex)
         coefficients[used] = (back @ solution).T
-        fit = self._measured(coefficients.real.copy() if self._is_real else coefficients, delays)
+        coefficients = coefficients.real.copy() if self.is_real else coefficients
+        fit = Fit(coefficients, *self.errors(partial(self.gains, coefficients, delays), order))
         if method == "minimax":
             return min(fit, self.fit(delays, order, "lstsq"), key=lambda found: found.max_error)
         return fit
 
     @property
-    def _is_real(self) -> bool:
+    def is_real(self) -> bool:
         """Whether the best coefficients are real, as they are if real signals stay real."""
-        nodes, _ = self._grid("chebyshev", 64)
+        nodes, _ = self.grid("chebyshev", 64)
         return all(
             agree(sample(nodes), opposite(sample(nodes.conj())).conj())
             for sample in (self.target, self.weights)
             if sample is not None
         )
 
-    def _grid(self, kind: str, count: int) -> tuple[NDArray, NDArray]:
+    def grid(self, kind: str, count: int) -> tuple[NDArray, NDArray]:
         """Return graph frequencies and the weight of each in a sum of squares."""
         if self.eigenvalues is not None:
             return self.eigenvalues, np.ones(len(self.eigenvalues))
@@ -93,24 +99,28 @@ class Problem:
             measure = np.ones(len(nodes))
         return from_unit(nodes, self.interval), measure
 
-    def _chebyshev(self, nodes: NDArray, order: int) -> NDArray:
+    def chebyshev(self, nodes: NDArray, order: int) -> NDArray:
+        """Return the interval's polynomials, as graph frequencies by orders."""
         return chebvander(to_unit(nodes, self.interval), order)
 
-    def _measured(self, coefficients: NDArray, delays: NDArray) -> Fit:
-        """Measure the errors on a grid four times as fine as the fit's."""
-        order = coefficients.shape[1] - 1
-        nodes, measure = self._grid("error", 4 * max(128, 8 * (order + 1)))
+    def gains(self, coefficients: NDArray, delays: NDArray, nodes: NDArray) -> NDArray:
+        """Return a polynomial at some graph frequencies, by all time frequencies."""
+        taps = self.chebyshev(nodes, coefficients.shape[1] - 1) @ coefficients.T
+        return transfer(taps, delays, self.length)
+
+    def errors(self, gains: Gains, order: int) -> tuple[float, float]:
+        """Return the relative L2 and the largest error, on a grid four times as fine as a fit's."""
+        nodes, measure = self.grid("error", 4 * max(128, 8 * (order + 1)))
         squared_error = squared_target = largest = heaviest = 0.0
         for run in runs(len(nodes), self.length):
             target = self.target(nodes[run])[0]
             weights = 1.0 if self.weights is None else self.weights(nodes[run])[0]
-            taps = self._chebyshev(nodes[run], order) @ coefficients.T
-            errors = weights * abs(target - transfer(taps, delays, self.length))
+            errors = weights * abs(target - gains(nodes[run]))
             squared_error += measure[run] @ (errors**2).sum(axis=1)
             squared_target += measure[run] @ (abs(weights * target) ** 2).sum(axis=1)
             largest, heaviest = max(largest, errors.max()), max(heaviest, np.max(weights))
         error = np.sqrt(squared_error / (squared_target or 1))
-        return Fit(coefficients, float(error), float(largest / heaviest))
+        return float(error), float(largest / heaviest)
 
 
 def _orthonormal(columns: NDArray, measure: NDArray) -> tuple[NDArray, NDArray]:

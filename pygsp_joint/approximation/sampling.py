@@ -91,6 +91,15 @@ def unwrapped_length(bank: Bank, n_times: int, lambda_g: NDArray) -> int | None:
     return None
 
 
+def looks_ahead(energy: NDArray) -> bool:
+    """Tell the future from a long past that has come round a cycle, by the energy at each lag.
+
+    A past only fades as it comes round. A future grows again towards the lag 0.
+    """
+    quarter = max(1, len(energy) // 4)
+    return bool(energy[-quarter:].sum() > 1.5 * energy[-2 * quarter : -quarter].sum())
+
+
 def _wrapping(values: NDArray, n_times: int, lengths: list[int]) -> list[NDArray]:
     """Return each filter's largest gain, the norm of its short lags, and each cycle's error."""
     peak = abs(values).max(axis=(1, 2))

@@ -59,13 +59,19 @@ class Taps:
         """
         terms = self._mixing @ recent.reshape(len(recent), -1)
         terms = terms.reshape(len(self.table), -1, *recent.shape[1:])
-        for series in terms:  # Clenshaw's recurrence, in place.
-            newer, older = series[-1], 0
-            for term in series[-2::-1]:
-                term += matrix @ newer
-                term -= older
-                newer, older = term, newer
+        for series in terms:
+            clenshaw(matrix, series)
         return terms[:, 0]
+
+
+def clenshaw(matrix: sparse.csr_array | NDArray, terms: NDArray) -> NDArray:
+    """Sum each term's polynomial of the second kind, applied to it. This is done in place."""
+    newer, older = terms[-1], 0
+    for term in terms[-2::-1]:
+        term += matrix @ newer
+        term -= older
+        newer, older = term, newer
+    return terms[0]
 
 
 def window_cycle(length: int) -> Cycle:
@@ -74,13 +80,14 @@ def window_cycle(length: int) -> Cycle:
 
 
 def for_one_vector(tiled: TiledMatrix) -> tuple[sparse.csr_array | NDArray, NDArray]:
-    """Arrange a matrix for products with one vector, and return it with the vertex of each row.
-
-    A sparse product spends much of its time on wrong guesses of where a row ends. So rows of equal
-    length are put together.
-    """
+    """Arrange a matrix for products with one vector, and return it with the vertex of each row."""
     if len(tiled.vertices) ** 2 <= _DENSE_PER_ENTRY * tiled.matrix.nnz + _DENSE_PER_CALL:
         return tiled.matrix.toarray(), tiled.vertices
+    return by_row_length(tiled)
+
+
+def by_row_length(tiled: TiledMatrix) -> tuple[sparse.csr_array, NDArray]:
+    """Put rows of equal length together: a product loses much time on guessing where one ends."""
     lengths = np.diff(tiled.matrix.indptr)
     order = np.lexsort((lengths, np.arange(len(lengths)) // _ROWS_SORTED_TOGETHER))
     return tiled.matrix[order][:, order], tiled.vertices[order]

@@ -13,6 +13,7 @@ from pygsp_joint.engines.piecewise import Piecewise
 from pygsp_joint.engines.team import Team
 from pygsp_joint.filtering import responses
 from pygsp_joint.filtering.options import Options
+from pygsp_joint.filtering.ratio import Ratio
 from pygsp_joint.filtering.route import Plan, Planner
 from pygsp_joint.graph import Snapshot, TemporalGraph, checked_graph
 from pygsp_joint.signals import is_lazy
@@ -74,8 +75,11 @@ class ResponseBank(Filter):
         return self._planner(now).plan(options, values, summed)
 
     def _planner(self, now: Snapshot) -> Planner:
-        bank = partial(responses.evaluate, self._kernels)
-        planner = partial(Planner, bank, self.n_filters, now.representation, self._cycle(now))
+        def planner() -> Planner:
+            kernels = [h.on_record(now) if isinstance(h, Ratio) else h for h in self._kernels]
+            bank = partial(responses.evaluate, kernels)
+            return Planner(bank, self.n_filters, now.representation, self._cycle(now))
+
         return self._cached(now, ("plans",), planner)
 
     def _cycle(self, now: Snapshot) -> Cycle:

@@ -1,4 +1,4 @@
-"""``JointFilter.fit``: from a filter to the polynomial that approximates it."""
+"""``fit`` and ``fit_recursive``: from a filter to the coefficients that approximate it."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -7,16 +7,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pygsp_joint._checks import fits_in_memory, one_of, warn, whole_number
+from pygsp_joint._checks import fits_in_memory, one_of, whole_number
 from pygsp_joint._types import Response, ResponseLike
+from pygsp_joint.approximation import rational
 from pygsp_joint.approximation.fitting import METHODS, Fit, Problem
 from pygsp_joint.approximation.interval import foci
 from pygsp_joint.approximation.sampling import on_cycle
 from pygsp_joint.engines.tiled import Interval
-from pygsp_joint.filtering import responses
+from pygsp_joint.filtering import advice, responses
+from pygsp_joint.filtering.parameters import checked_delays, checked_interval
+from pygsp_joint.filtering.ratio import Ratio
 from pygsp_joint.graph import Snapshot
 
-_POOR = 0.01
+# A recursion can resonate between frequencies that would do for a polynomial of its order.
+_FEWEST_FOR_RECURSION = 512
 
 
 class Design(NamedTuple):
@@ -40,25 +44,75 @@ def design(
     wider: Interval | None,
 ) -> Design:
     """See :meth:`pygsp_joint.JointFilter.fit`."""
-    K, L = whole_number("K", K), whole_number("L", L)
+    lags, L = checked_delays(K, causal), whole_number("L", L)
     one_of("method", method, METHODS)
-    if not isinstance(causal, bool | np.bool_):
-        raise TypeError(f"Expected causal to be True or False, but got {causal!r}.")
-    time, known = now.time, now.representation
-    # A cycle has only its own frequencies. A record with ends has all those between them too.
-    length = time.n_times if time.boundary == "periodic" else max(2 * time.n_times, 8 * (K + 1))
-    is_coupled = weights is not None or method == "minimax"
-    _require_room(K + 1 if causal else 2 * K + 1, L, length, is_coupled)
-
-    if wider is not None:
-        interval, eigenvalues = _checked_interval(wider, now), None
-    elif known.is_symmetric:
-        interval, eigenvalues = known.interval, None
-    elif method == "chebyshev":
+    K, length = lags[-1], _length(now, 8 * (lags[-1] + 1))
+    _require_room(len(lags), L, length, weights is not None or method == "minimax")
+    if method == "chebyshev" and wider is None and not now.representation.is_symmetric:
         raise ValueError(
             "The Chebyshev method needs a real spectrum, and this directed graph's matrix is "
             'not symmetric. Fit with method="lstsq" or "minimax".'
         )
+    delays, problems = np.array(lags), _problems(now, targets, length, weights, wider)
+    fits = [problem.fit(delays, L, method) for problem in problems]
+
+    worst, problem = max(zip(fits, problems, strict=True), key=lambda pair: pair[0].error)
+    gains = partial(problem.gains, worst.coefficients, delays)
+    two_sided = partial(_from_both_sides, worst, problem, K, L, method)
+    advice.on_polynomial(problem, gains, worst.error, delays, two_sided)
+
+    coefficients = np.array([fit.coefficients for fit in fits])
+    errors = np.array([[fit.error, fit.max_error] for fit in fits])
+    return Design(
+        coefficients, bool(causal), problem.interval, errors, now.representation.signature
+    )
+
+
+def design_recursive(
+    now: Snapshot,
+    targets: Sequence[Response],
+    K: int,
+    L: int,
+    weights: ResponseLike | None,
+    wider: Interval | None,
+) -> tuple[list[Ratio], NDArray]:
+    """Return each filter's response and two errors; see :meth:`JointFilter.fit_recursive`."""
+    K, L = whole_number("K", K), whole_number("L", L)
+    length = _length(now, max(8 * (K + 1), _FEWEST_FOR_RECURSION))
+    _require_room(K + 1, L, length, weights is not None)
+    what = f"A recursive fit of {K:,} delays and graph order {L:,}"
+    n_nodes = rational.n_nodes(L) if now.representation.is_symmetric else now.shape[0]
+    fits_in_memory(what, rational.bytes_needed(K, L, n_nodes, length), "Use lower orders.")
+    problems = _problems(now, targets, length, weights, wider)
+    fits = [rational.fit(problem, K, L) for problem in problems]
+
+    worst, problem = max(zip(fits, problems, strict=True), key=lambda pair: pair[0].error)
+    gains = partial(rational.gains, problem, worst.numerator, worst.denominator)
+    advice.on_recursion(problem, gains, worst.error)
+
+    signature = now.representation.signature
+    ratios = [Ratio(fit.numerator, fit.denominator, problem.interval, signature) for fit in fits]
+    return ratios, np.array([[fit.error, fit.max_error] for fit in fits])
+
+
+def _length(now: Snapshot, fewest: int) -> int:
+    """A cycle has only its own frequencies. A record with ends has all those between them too."""
+    time = now.time
+    return time.n_times if time.boundary == "periodic" else max(2 * time.n_times, fewest)
+
+
+def _problems(
+    now: Snapshot,
+    targets: Sequence[Response],
+    length: int,
+    weights: ResponseLike | None,
+    wider: Interval | None,
+) -> list[Problem]:
+    known = now.representation
+    if wider is not None:
+        interval, eigenvalues = _around_spectrum(wider, now), None
+    elif known.is_symmetric:
+        interval, eigenvalues = known.interval, None
     else:
         eigenvalues = known.basis.values
         interval = foci(eigenvalues.real.min(), eigenvalues.real.max(), eigenvalues.imag.max())
@@ -69,17 +123,8 @@ def design(
         if not weigh(known.samples(32)).any():
             raise ValueError("The weights are 0 everywhere, so there is nothing to fit.")
 
-    fits = []
-    for kernel in targets:
-        sample = on_cycle(partial(responses.evaluate, [kernel]), length)
-        problem = Problem(sample, weigh, length, interval, eigenvalues)
-        fits.append((problem.fit(np.arange(0 if causal else -K, K + 1), L, method), problem))
-    if causal:
-        _warn_if_looking_ahead(*max(fits, key=lambda pair: pair[0].error), K, L, method)
-
-    coefficients = np.array([fit.coefficients for fit, _ in fits])
-    errors = np.array([[fit.error, fit.max_error] for fit, _ in fits])
-    return Design(coefficients, bool(causal), interval, errors, known.signature)
+    samplers = [on_cycle(partial(responses.evaluate, [kernel]), length) for kernel in targets]
+    return [Problem(sample, weigh, length, interval, eigenvalues) for sample in samplers]
 
 
 def _require_room(n_delays: int, L: int, length: int, is_coupled: bool) -> None:
@@ -94,20 +139,14 @@ def _require_room(n_delays: int, L: int, length: int, is_coupled: bool) -> None:
     fits_in_memory(what, n_bytes, "Use lower orders, or fit on a shorter record.")
 
 
-def _checked_interval(interval: Interval, now: Snapshot) -> Interval:
-    ends, known = np.asarray(interval), now.representation
-    if (
-        ends.shape != (2,)
-        or ends.dtype.kind not in "iuf"
-        or not -np.inf < ends[0] < ends[1] < np.inf
-    ):
-        raise ValueError(f"Expected a finite interval (low, high), but got {interval}.")
+def _around_spectrum(interval: Interval, now: Snapshot) -> Interval:
+    (low, high), known = checked_interval(interval, now), now.representation
     if not known.is_symmetric:
         raise ValueError(
             "An interval needs a real spectrum, and this directed graph's matrix is not symmetric. "
             "Leave it out: the fit is then made at the eigenvalues."
         )
-    (low, high), (least, largest) = ends.astype(float).tolist(), known.ends
+    least, largest = known.ends
     rounding = 1e-9 * (high - low)
     if least < low - rounding or largest > high + rounding:
         raise ValueError(
@@ -124,17 +163,12 @@ def _weights(weights: Response, lambda_t: NDArray, lambda_g: NDArray) -> NDArray
     return values.real
 
 
-def _warn_if_looking_ahead(fit: Fit, problem: Problem, K: int, L: int, method: str) -> None:
-    if fit.error <= _POOR:
-        return
+def _from_both_sides(fit: Fit, problem: Problem, K: int, L: int, method: str) -> float | None:
+    """Return the error with ``causal=False``, if that is clearly less."""
     try:
         _require_room(2 * K + 1, L, problem.length, problem.weights is not None)
     except MemoryError:  # The fit stands without the advice.
-        return
+        return None
     one_sided = fit if method == "lstsq" else problem.fit(np.arange(K + 1), L, "lstsq")
     two_sided = problem.fit(np.arange(-K, K + 1), L, "lstsq")
-    if two_sided.error < 0.75 * one_sided.error:
-        warn(
-            f"The causal fit has an error of {fit.error:.2g}, because the response looks ahead in "
-            f"time. With causal=False, least squares reaches {two_sided.error:.2g}."
-        )
+    return two_sided.error if two_sided.error < 0.75 * one_sided.error else None

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pygsp_joint.filtering.parameters import per_filter, require_laplacian
 from pygsp_joint.filtering.responses import of_impulse
+from pygsp_joint.filtering.sections import Section, recursion_of
 from pygsp_joint.filters.joint import JointFilter
 from pygsp_joint.graph import TemporalGraph, snapshot_of
 
@@ -35,3 +36,14 @@ def _impulse(
     J: TemporalGraph, tau: float, damping: float, time: NDArray, lambda_g: NDArray
 ) -> NDArray:
     return np.exp(-time * (tau * lambda_g / snapshot_of(J).representation.lmax + damping))
+
+
+@recursion_of(_impulse)
+def _section(J: TemporalGraph, tau: float, damping: float) -> Section:
+    """The state is the heat that is left, and the graph's term is how much a step changes it."""
+    lmax = snapshot_of(J).representation.lmax
+
+    def gains(lambda_g: NDArray) -> NDArray:
+        return np.outer(np.expm1(-(tau * lambda_g / lmax + damping) / J.fs), [1, 1])
+
+    return Section(gains, np.array([[1, 1, 0], [1, 1, 1]]), slack=-np.expm1(-damping / J.fs) / 10)

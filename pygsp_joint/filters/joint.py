@@ -23,9 +23,12 @@ from pygsp_joint._types import (
 )
 from pygsp_joint.filtering import frames, responses
 from pygsp_joint.filtering.base import ResponseBank
-from pygsp_joint.filtering.design import design
+from pygsp_joint.filtering.design import design, design_recursive
 from pygsp_joint.filtering.options import Keywords, Options, Order
+from pygsp_joint.filtering.realisation import realise
 from pygsp_joint.filtering.responses import PerGraph, members
+from pygsp_joint.filtering.route import linear
+from pygsp_joint.filters.stream import Stream
 from pygsp_joint.graph import Snapshot, TemporalGraph, checked_graph, snapshot_of
 from pygsp_joint.graph.temporal import are_joint_eigenvalues
 from pygsp_joint.plotting import plot_response
@@ -36,6 +39,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from pygsp_joint.filters.polynomial import PolynomialFilter
+    from pygsp_joint.filters.recursive import RecursiveFilter
 
 
 class JointFilter(ResponseBank):
@@ -162,10 +166,11 @@ class JointFilter(ResponseBank):
             ``"exact"`` takes the eigenvectors. ``"auto"`` is the cheaper of those that meet
             ``tol``; with an ``order`` or an ``engine``, it is ``"chebyshev"``.
         order : int or (K, L), optional
-            The graph order. By default, the lowest that meets ``tol``. A pair means
-            ``fit(K, L).filter(X)``.
+            The graph order. By default, each time frequency takes the terms that ``tol`` needs.
+            A pair means ``fit(K, L).filter(X)``.
         tol : float
-            The largest error of the response, relative to its largest gain.
+            The largest error of the response, relative to its largest gain. Without an ``order``,
+            half of it may go to rounding in single precision; see :doc:`speed`.
         engine : {"auto", "scipy", "numba"}
             ``"auto"`` takes Numba if it is installed and the work is worth starting it.
         workers : int, optional
@@ -284,6 +289,8 @@ class JointFilter(ResponseBank):
     ) -> "PolynomialFilter":
         """Fit the paper's polynomial, of order ``K`` in time and ``L`` on the graph.
 
+        A fit that is far from the response warns, and says what would help.
+
         Parameters
         ----------
         method : {"lstsq", "chebyshev", "minimax"}
@@ -308,6 +315,48 @@ class JointFilter(ResponseBank):
 
         found = design(snapshot_of(self.G), self._kernels, K, L, method, causal, weights, interval)
         return PolynomialFilter._designed(self.G, found, self._transposed)
+
+    def fit_recursive(
+        self,
+        K: int,
+        L: int,
+        *,
+        weights: ResponseLike | None = None,
+        interval: tuple[float, float] | None = None,
+    ) -> "RecursiveFilter":
+        """Fit ``K`` delays of the input and ``K`` of the output, each of graph order ``L``.
+
+        It is stable on the whole interval, and its L2 error is at most that of ``fit(K, L)``.
+        ``weights`` and ``interval`` are as in :meth:`fit`. See :doc:`recursive`.
+
+        Examples
+        --------
+        >>> J = pj.TemporalGraph(pygsp.graphs.Ring(20), 256, representation="normalized")
+        >>> f = pj.JointFilter(J, lambda lt, lg: 1 / (1 + 2 * lg + 50 * lt))
+        >>> f.fit_recursive(1, 4).error < 1e-6
+        True
+        """
+        from pygsp_joint.filters.recursive import RecursiveFilter  # A subclass of this one.
+
+        found = design_recursive(snapshot_of(self.G), self._kernels, K, L, weights, interval)
+        return RecursiveFilter._of(self.G, *found, self._transposed)
+
+    def stream(self, *, tol: float = 1e-6) -> Stream:
+        """Return a :class:`Stream`, which filters readings as they arrive. See :doc:`recursive`.
+
+        The filter must be causal. The output is within ``tol``, relative to the largest gain, of
+        filtering the whole record with zeros before it, however long the record grows.
+
+        Examples
+        --------
+        >>> J = pj.TemporalGraph(pygsp.graphs.Path(2), 1)
+        >>> wave = pj.filters.Wave(J, 1).stream()
+        >>> wave.push([[4, 0, 0, 0], [0, 0, 0, 0]])[0].round(6)
+        array([4., 3., 1., 0.])
+        """
+        now, tol = snapshot_of(self.G), positive_number("tol", tol)
+        bank = self._responses_for(self.G)
+        return Stream(realise(self.G, now, bank, self._transposed, tol), now.labels, False)
 
     # Banks
 
@@ -523,6 +572,8 @@ class JointFilter(ResponseBank):
     ) -> LinearOperator:
         """Return :meth:`compute_frame`'s matrix as an operator for SciPy's solvers.
 
+        It is linear and adjoint to rounding in double precision, whatever ``tol``.
+
         Examples
         --------
         >>> from scipy.sparse.linalg import cg
@@ -537,10 +588,12 @@ class JointFilter(ResponseBank):
     def _operator(self, chosen: Options) -> LinearOperator:
         size, count, options = self.G.N, self.n_filters, vars(chosen)
 
+        @linear()
         def analyze(x: NDArray) -> NDArray:
             parts = self.analyze(x, **options).reshape(size, -1, count)
             return parts.transpose(2, 0, 1).reshape(count * size, -1)
 
+        @linear()
         def synthesize(c: NDArray) -> NDArray:
             parts = np.asarray(c).reshape(count, size, -1).transpose(1, 2, 0)
             return self.synthesize(parts, **options).reshape(size, -1)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from pygsp.filters import Filter
 from scipy import fft
 
-from pygsp_joint._checks import warn
+from pygsp_joint._checks import positive_number, warn
 from pygsp_joint._types import GraphLike, LabelledOrLazyT, SignalLike
 from pygsp_joint.approximation import bivariate
 from pygsp_joint.engines import changing
@@ -19,9 +19,12 @@ from pygsp_joint.engines.taps import Taps
 from pygsp_joint.engines.team import Team
 from pygsp_joint.engines.tiled import Interval
 from pygsp_joint.filtering.design import Design
+from pygsp_joint.filtering.identification import identify
 from pygsp_joint.filtering.options import Keywords, Options, Order
+from pygsp_joint.filtering.parameters import checked_interval, checked_table, read_only
 from pygsp_joint.filtering.route import Plan
 from pygsp_joint.filtering.step_graphs import StepGraphs, Terms, one_for_each_step
+from pygsp_joint.filtering.window import Window
 from pygsp_joint.filters.joint import JointFilter
 from pygsp_joint.filters.stream import Stream
 from pygsp_joint.graph import Snapshot, TemporalGraph, snapshot_of
@@ -63,13 +66,11 @@ class PolynomialFilter(JointFilter):
         causal: bool = True,
         interval: Interval | None = None,
     ) -> None:
-        table = _checked_table(coefficients)
+        table = checked_table(coefficients)
         if not causal and table.shape[1] % 2 == 0:
             raise ValueError(f"Expected 2K + 1 delays with causal=False, not {table.shape[1]}.")
-        low, high = snapshot_of(J).representation.interval if interval is None else interval
-        if not -np.inf < low < high < np.inf:
-            raise ValueError(f"Expected a finite interval (low, high), but got {interval}.")
-        self._table, self._interval, self._causal = table, (float(low), float(high)), causal
+        self._table, self._causal = table, causal
+        self._interval = checked_interval(interval, snapshot_of(J))
         self._errors = np.zeros((len(table), 2))
         kernels = [partial(bivariate.evaluate, c, self.delays, self._interval) for c in table]
         super().__init__(J, kernels)
@@ -86,10 +87,38 @@ class PolynomialFilter(JointFilter):
         >>> np.allclose(p.filter(x), J.joint_laplacian @ x)
         True
         """
-        monomials, known = _checked_table(c), snapshot_of(J).representation
+        monomials, known = checked_table(c), snapshot_of(J).representation
         polynomial = PolynomialFilter(J, bivariate.from_monomial(monomials, known.interval))
         polynomial._monomials, polynomial._fitted_on = monomials, known.signature
         return polynomial
+
+    @staticmethod
+    def from_data(
+        J: TemporalGraph, X: SignalLike, Y: SignalLike, K: int, L: int, *, causal: bool = True
+    ) -> "PolynomialFilter":
+        """Find the polynomial that took ``X`` to ``Y``, by least squares.
+
+        It needs no eigenvectors. What ``X`` does not excite is left at 0, with a warning.
+        :attr:`error` is the residual relative to ``Y``, and so includes the noise.
+
+        Parameters
+        ----------
+        X, Y : array, DataFrame or DataArray
+            Of one shape, ``(N, T)`` or ``(N, T, records)``. ``Y`` may have holes, marked by NaN.
+            Beyond its ends, ``X`` is taken to be what ``J.boundary`` says.
+        K, L, causal
+            As in :meth:`JointFilter.fit`.
+
+        Examples
+        --------
+        >>> J = pj.TemporalGraph(pygsp.graphs.Ring(10), 50)
+        >>> X = np.random.default_rng(0).normal(size=J.shape)
+        >>> Y = np.roll(X, 1, axis=1) + 2 * J.graph.L @ X
+        >>> p = pj.PolynomialFilter.from_data(J, X, Y, 1, 1)
+        >>> np.allclose(p.to_monomial(), [[1, 2], [-1, 0]])
+        True
+        """
+        return PolynomialFilter._designed(J, identify(snapshot_of(J), X, Y, K, L, causal), False)
 
     @staticmethod
     def _designed(J: TemporalGraph, design: Design, transposed: bool) -> "PolynomialFilter":
@@ -130,9 +159,7 @@ class PolynomialFilter(JointFilter):
     @property
     def coefficients(self) -> NDArray:
         """The read-only coefficients, of shape ``(delays, L + 1)``; a bank adds a first axis."""
-        view = (self._table if self.n_filters > 1 else self._table[0]).view()
-        view.flags.writeable = False
-        return view
+        return read_only(self._table)
 
     @property
     def interval(self) -> Interval:
@@ -164,7 +191,7 @@ class PolynomialFilter(JointFilter):
 
     @property
     def max_error(self) -> float:
-        """The fit's largest absolute error."""
+        """The fit's largest absolute error. It is NaN after :meth:`from_data`."""
         return float(self._errors[:, 1].max())
 
     @property
@@ -259,10 +286,11 @@ class PolynomialFilter(JointFilter):
         bank = (self.n_filters,) if self.n_filters > 1 else ()
         return signal.like(output.reshape(*values.shape, *bank))
 
-    def stream(self) -> Stream:
-        """Return a :class:`Stream` that filters readings as they arrive."""
+    def stream(self, *, tol: float = 1e-6) -> Stream:
+        """Return a :class:`Stream`. It is exact, and with ``causal=False`` answers late."""
+        positive_number("tol", tol)
         now = snapshot_of(self.G)
-        return Stream(self._taps(now), now.labels, self._terms(now))
+        return Stream(Window(self._taps(now), now.labels, self._terms(now)), now.labels, True)
 
     def _terms(self, now: Snapshot) -> Terms:
         known, interval = now.representation, self._current(now).interval
@@ -402,15 +430,3 @@ class PolynomialFilter(JointFilter):
         if self._monomials is None and self._fitted_on not in (None, signature):
             raise ValueError("A fit holds only on its own graph's spectrum. Fit on the other too.")
         return current._kernels
-
-
-def _checked_table(coefficients: ArrayLike) -> NDArray:
-    table = np.asarray(coefficients)
-    if table.dtype.kind not in "biufc" or table.ndim not in (2, 3) or not table.size:
-        raise ValueError(
-            "Expected coefficients as a table of numbers, with time down the rows and the graph "
-            f"across, but got shape {table.shape} and type {table.dtype}."
-        )
-    if not np.isfinite(table).all():
-        raise ValueError("Expected finite coefficients, but some are NaN or infinite.")
-    return np.array(table if table.imag.any() else table.real, ndmin=3) + np.float64(0)

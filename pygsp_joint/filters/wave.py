@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pygsp_joint.filtering.parameters import per_filter, require_laplacian
 from pygsp_joint.filtering.responses import of_impulse
+from pygsp_joint.filtering.sections import Section, recursion_of
 from pygsp_joint.filters.joint import JointFilter
 from pygsp_joint.graph import TemporalGraph, snapshot_of
 
@@ -61,3 +62,26 @@ def _impulse(
     if (stiffness < 0).any():  # G.L was shifted below 0, where a mode grows.
         motion = np.where(stiffness < 0, np.cosh(time * 2 * np.arcsinh(root)), motion)
     return np.exp(-damping * time) * motion
+
+
+@recursion_of(_impulse)
+def _section(J: TemporalGraph, alpha: float, damping: float, mass: float) -> Section:
+    """Leapfrog, with the height and the velocity as its state. A source starts from rest.
+
+    The graph's term is the pull, by ``1 - cos(theta)``. Unlike the cosine, that keeps its digits
+    when a step is short.
+    """
+    known, fade = snapshot_of(J).representation, np.exp(-damping / J.fs)
+
+    def half_turn(lambda_g: NDArray) -> NDArray:
+        stiffness = np.minimum(alpha**2 * lambda_g / known.lmax + mass**2, 4)
+        return np.arcsin(np.sqrt(stiffness + 0j) / 2) / J.fs
+
+    def gains(lambda_g: NDArray) -> NDArray:
+        return np.outer(2 * (np.sin(half_turn(lambda_g)) ** 2).real, [1, 2, 0])
+
+    update = np.array([[1, 1, 0, 0], [fade, fade, fade, -fade], [0, 0, fade, -fade]])
+    # At half a turn in one step the two poles meet, and rounding would push one of them outside.
+    poles_meet = half_turn(np.array(known.lmax)).real > np.pi / 2 - 1e-3
+    is_delicate = poles_meet and 1 - fade < 1e-3
+    return Section(gains, update, (1 - fade) ** 2 / 10, is_delicate=bool(is_delicate))

@@ -1,0 +1,106 @@
+"""The response of a recursion, and the graphs on which it may run."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebvander
+from numpy.typing import NDArray
+
+from pygsp_joint._types import Response
+from pygsp_joint.approximation import bivariate, stability
+from pygsp_joint.approximation.chebyshev import lobatto_nodes
+from pygsp_joint.approximation.interval import from_unit, to_unit
+from pygsp_joint.approximation.sampling import insist_on_whole_cycle
+from pygsp_joint.engines.tiled import Interval
+from pygsp_joint.graph import Snapshot
+from pygsp_joint.graph.representation import Representation
+
+_FORGOTTEN = 1e-30  # Of the slowest pole's power. Repeated poles fade later than it does.
+
+
+@dataclass(frozen=True, eq=False)
+class Ratio:
+    """``B / A``, from two tables of delays by Chebyshev polynomials on an interval.
+
+    ``fitted_on`` is the signature of the one matrix for which a fit holds. Other coefficients hold
+    on any graph on which they are stable. An adjoint's response ``is_conjugate``.
+    """
+
+    numerator: NDArray
+    denominator: NDArray
+    interval: Interval
+    fitted_on: tuple[str, int] | None = None
+    is_conjugate: bool = False
+
+    def __call__(self, lambda_t: NDArray, lambda_g: NDArray) -> NDArray:
+        lambda_g = lambda_g.conj() if self.is_conjugate else lambda_g
+        B, A = (
+            bivariate.evaluate(table, np.arange(len(table)), self.interval, lambda_t, lambda_g)
+            for table in (self.numerator, self.denominator)
+        )
+        return (B / A).conj() if self.is_conjugate else B / A
+
+    def conjugate(self) -> "Ratio":
+        """Return the adjoint's response."""
+        return replace(self, is_conjugate=not self.is_conjugate)
+
+    def rows(self, lambda_g: NDArray) -> list[NDArray]:
+        """Return SciPy's ``b`` and ``a``, with a row for each graph frequency."""
+        unit, tables = to_unit(lambda_g, self.interval), (self.numerator, self.denominator)
+        return [chebvander(unit, table.shape[1] - 1) @ table.T for table in tables]
+
+    def check(self, known: Representation) -> None:
+        """Refuse a matrix for which the fit was not made, or with which the recursion grows."""
+        if self.fitted_on == known.signature:
+            return
+        if self.fitted_on is not None:
+            raise ValueError(
+                "The graph's Laplacian has changed since this filter was fitted, and the fit holds "
+                "only on the old spectrum. Fit it again."
+            )
+        if len(self.denominator) == 1:
+            return
+        if known.is_symmetric:
+            ends = to_unit(np.array([*known.ends, *self.interval]), self.interval)
+            points = stability.decisive_points(self.denominator, ends.min(), ends.max())
+        else:
+            points = to_unit(known.basis.values, self.interval)
+        radii = stability.radii(self.denominator, points)
+        if not radii.max() < stability.STABLE:
+            worst = from_unit(points[radii.argmax()], self.interval)
+            raise ValueError(
+                f"The recursion is not stable: at lambda_g={worst:.6g}, its denominator has a pole "
+                f"of modulus {radii.max():.6g}. All poles must be inside the unit circle, on the "
+                "whole interval and spectrum. Weaken the feedback, or use fit_recursive."
+            )
+
+    def on_record(self, now: Snapshot) -> Response:
+        """Return the response with which to filter a record, after :meth:`check`.
+
+        Between zeros, a record sees only its first ``T`` taps. Without the later ones, no memory
+        is so long that it comes round the cycle of the FFT.
+        """
+        known, n_times = now.representation, now.time.n_times
+        self.check(known)
+        if now.time.boundary != "zero":
+            return self
+        points = (
+            lobatto_nodes(129) if known.is_symmetric else to_unit(known.basis.values, self.interval)
+        )
+        is_short = stability.radii(self.denominator, points).max() ** n_times < _FORGOTTEN
+        if is_short and len(self.numerator) < n_times / 2:
+            return self
+        return partial(self._of_first_taps, n_times)
+
+    def _of_first_taps(self, count: int, lambda_t: NDArray, lambda_g: NDArray) -> NDArray:
+        from scipy.signal import lfilter  # Slow to import.
+
+        insist_on_whole_cycle()
+        lambda_g = lambda_g.conj() if self.is_conjugate else lambda_g
+        rows, impulse = self.rows(lambda_g.ravel()), np.eye(1, count)[0]
+        taps = np.array([lfilter(b, a, impulse) for b, a in zip(*rows, strict=True)])
+        gains = bivariate.sum_of_delays(
+            taps.reshape(*lambda_g.shape, -1), np.arange(count), lambda_t
+        )
+        return gains.conj() if self.is_conjugate else gains
