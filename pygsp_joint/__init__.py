@@ -1,5 +1,7 @@
 """Frequency analysis and filtering of signals that live on a graph and change in time."""
 
+from typing import TYPE_CHECKING, Any
+
 from pygsp_joint import _moved, datasets, filters, plotting
 from pygsp_joint.filters.joint import JointFilter
 from pygsp_joint.filters.polynomial import PolynomialFilter
@@ -11,6 +13,9 @@ from pygsp_joint.model import JointModel, inpaint
 from pygsp_joint.networks import graph_from_distances, graph_from_locations, graph_from_readings
 from pygsp_joint.processes import stationary_signal
 from pygsp_joint.spectrum import denoise, estimate_psd
+
+if TYPE_CHECKING:
+    from pygsp_joint.model.imputer import JointImputer as JointImputer
 
 __version__ = "0.3.0"
 
@@ -35,3 +40,11 @@ __all__ = [
     "stationary_signal",
     "vertex_order",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "JointImputer":  # Loaded on use, and not in __all__, since it imports scikit-learn.
+        from pygsp_joint.model.imputer import JointImputer
+
+        return JointImputer
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
