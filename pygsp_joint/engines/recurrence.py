@@ -2,6 +2,7 @@
 
 import importlib
 import sys
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -67,13 +68,18 @@ def is_large(matrix: sparse.csr_array, n_steps: float, n_columns: int) -> bool:
 
 
 def has_numba(columns: NDArray | None = None) -> bool:
-    """Tell whether the kernel runs, by loading it. If Numba is there but cannot, warn once."""
+    """Tell whether the kernel runs, by loading it."""
+    return numba_runs(lambda: importlib.import_module("pygsp_joint.engines.compiled").load(columns))
+
+
+def numba_runs(load: Callable[[], object]) -> bool:
+    """Tell whether ``load`` can compile its loops. If Numba is there but cannot, warn once."""
     if _failure:
         return False
     try:
         if importlib.import_module("numba").config.DISABLE_JIT:
             raise RuntimeError("NUMBA_DISABLE_JIT is set")
-        importlib.import_module("pygsp_joint.engines.compiled").load(columns)
+        load()
     except Exception as error:  # A damaged cache or a mismatched library raises anything.
         if isinstance(error, ModuleNotFoundError) and error.name == "numba":
             return False
