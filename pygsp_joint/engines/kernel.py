@@ -15,16 +15,20 @@ from pygsp_joint.engines.simd import add, fma, load, negate, prefetch, splat, st
 _ROWS_AHEAD = 12
 _PIECE = 16  # Entries of a long row that are summed plainly.
 
+# Nothing here allocates, and threads would contend for the arrays' reference counts.
+_OPTIONS: dict[str, Any] = {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
+
+# Python never calls these, and their wrappers would take as long to compile as they do.
+_inner: Any = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
+
 
 def _compiled(function: Callable) -> Any:
     # Numba's cache watches only this file. Its entries are named after the function.
     function.__qualname__ += f"_{zlib.crc32(inspect.getsource(simd).encode()):08x}"
-    # Nothing here allocates, and threads would contend for the arrays' reference counts.
-    options: dict[str, Any] = {"nogil": True, "_nrt": False}
     try:
-        return numba.njit(function, cache=True, **options)
+        return numba.njit(function, cache=True, **_OPTIONS)
     except RuntimeError:  # No folder for the cache is writable.
-        return numba.njit(function, **options)
+        return numba.njit(function, **_OPTIONS)
 
 
 @_compiled
@@ -82,7 +86,7 @@ def advance(
                 _convert(coarse[3][step & 1], state[step & 1], start, stop, lanes)
 
 
-@_compiled
+@_inner
 def _step(
     graph: tuple,
     arrays: tuple,
@@ -149,14 +153,14 @@ def _step(
                 store(signals, here + slot * width, fma(own, new, fma(partner, swap(new), total)))
 
 
-@_compiled
+@_inner
 def _convert(source: NDArray, target: NDArray, start: int, stop: int, lanes: tuple) -> None:
     """Copy some rows of a single slot to another precision."""
     for row in range(start, stop):
         store(target, row * len(lanes), load(source, row * len(lanes), lanes))
 
 
-@_compiled
+@_inner
 def _move(
     columns: NDArray,
     first: int,
