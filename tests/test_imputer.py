@@ -71,7 +71,9 @@ def test_scikit_learns_checks_pass(monkeypatch):
 
 
 def test_scikit_learn_is_loaded_only_on_use():
-    code = "import sys; sys.modules['sklearn'] = None; from pygsp_joint import *; import pygsp_joint"
+    code = (
+        "import sys; sys.modules['sklearn'] = None; from pygsp_joint import *; import pygsp_joint"
+    )
     done = subprocess.run(
         [sys.executable, "-c", f"{code}; pygsp_joint.JointImputer"], capture_output=True, text=True
     )

@@ -78,6 +78,8 @@ def test_a_new_sensor_has_its_own_level_in_every_stretch(small_is_long):
     X[2, :440] = np.nan
     model = pj.JointModel.from_data(G, X[:, :60])
     assert abs(model.inpaint(X) - truth)[2, :440].mean() < 1
+    with pytest.warns(UserWarning, match="no level for the sensors number 2.*again"):
+        model.inpaint(da.from_array(X)).compute(scheduler="sync")
 
 
 def test_forecasts_are_learned_from_all_trials(rng):

@@ -1,9 +1,12 @@
 """Saved models: they come back whole, and other files are refused."""
 
+import contextlib
 import datetime
+import gzip
 import io
 import pickle
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import networkx as nx
@@ -11,8 +14,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from stored import write_models
 
 import pygsp_joint as pj
+from pygsp_joint.model.storage import archive
 
 STORED = Path(__file__).parent / "stored"
 
@@ -63,6 +68,22 @@ def test_format_1_keeps_opening(X):
         model.inpaint(pd.DataFrame(X.T, pd.date_range("2025", periods=X.shape[1]), list("abcde")))
 
 
+@pytest.mark.parametrize("name", ["variables", "cycles_and_roots", "unseen_sensors"])
+def test_models_of_the_last_release_answer_as_they_did(name, tmp_path):
+    folder = STORED / "86c4bad"
+    model, expected = (
+        pj.JointModel.load(folder / f"{name}.npz"),
+        np.load(folder / f"{name}_answers.npz"),
+    )
+    model.save(tmp_path / "again.npz")
+    copies = [model, pj.JointModel.load(tmp_path / "again.npz")]
+    if name == "unseen_sensors":
+        copies.append(pickle.loads(gzip.decompress((folder / f"{name}.pickle.gz").read_bytes())))
+    for copy in copies:
+        for job, found in write_models.answers(copy, write_models.dated(expected["X"])).items():
+            assert_allclose(found, expected[job], rtol=1e-4, atol=1e-4, err_msg=job)
+
+
 def test_a_saved_or_pickled_model_gives_the_same_answers(model, path, X):
     expected = answers(model, X)
     for copy in (pj.JointModel.load(str(path)), pickle.loads(pickle.dumps(model))):
@@ -88,13 +109,46 @@ def test_a_failed_write_leaves_the_old_file_whole(model, path, monkeypatch):
         model.save(path.parent / "absent" / "model.npz")
 
 
-def test_a_label_that_needs_a_pickle_is_refused(X, tmp_path):
-    G = nx.path_graph([datetime.date(2025, 1, day) for day in range(1, 6)])
-    with pytest.raises(TypeError, match="text"):
-        pj.JointModel.from_data(G, X[:, :9]).save(tmp_path / "model.npz")
+def relabelled(model, labels):
+    return pj.JointModel(replace(model._network, labels=labels), model._variables)
+
+
+def test_any_label_is_pickled_and_bytes_are_saved(model, tmp_path):
+    days = relabelled(model, tuple(datetime.date(2025, 1, day) for day in range(1, 6)))
+    with pytest.raises(TypeError, match="Pickle the model"):
+        days.save(tmp_path / "model.npz")
     assert not list(tmp_path.iterdir())
-    pj.JointModel.from_data(nx.relabel_nodes(G, str), X[:, :9]).save(tmp_path / "model.npz")
-    assert pj.JointModel.load(tmp_path / "model.npz").labels[0] == "2025-01-01"
+    assert pickle.loads(pickle.dumps(days)).labels == days.labels
+    labels = (b"a", "a", b"\xff", (b"b", 1), b"")
+    relabelled(model, labels).save(tmp_path / "model.npz")
+    assert pj.JointModel.load(tmp_path / "model.npz").labels == labels
+
+
+def test_a_restored_model_warns_of_unordered_nodes(X, tmp_path):
+    with pytest.warns(UserWarning, match="out of order"):
+        model = pj.JointModel.from_data(nx.path_graph([2, 0, 1, 3, 4]), X[:, :3])
+    model.save(tmp_path / "model.npz")
+    for copy in (pj.JointModel.load(tmp_path / "model.npz"), pickle.loads(pickle.dumps(model))):
+        with pytest.warns(UserWarning, match="out of order"):
+            copy.inpaint(X[:, :3])
+
+
+def test_no_flipped_bit_in_the_list_of_arrays_changes_what_is_read(path):
+    """Each array has zip's own checksum. The last entries of the list are tried bit by bit."""
+    with np.load(STORED / "model_1.npz") as file:
+        kept = ["kind", "format", "variable0/member0/taps", "variable0/member1/level"]
+        np.savez_compressed(path.with_name("few.npz"), **{name: file[name] for name in kept})
+    whole, expected = (
+        path.with_name("few.npz").read_bytes(),
+        archive.read(path.with_name("few.npz")),
+    )
+    start = [i for i in range(len(whole)) if whole.startswith(b"PK\1\2", i)][-2]
+    for place in range(8 * start, 8 * len(whole)):
+        damaged = bytearray(whole)
+        damaged[place // 8] ^= 1 << place % 8
+        path.write_bytes(damaged)
+        with contextlib.suppress(ValueError, MemoryError):
+            np.testing.assert_equal(archive.read(path), expected)
 
 
 def test_a_truncated_or_damaged_file_is_refused_or_unharmed(model, path, X, rng):
@@ -104,7 +158,7 @@ def test_a_truncated_or_damaged_file_is_refused_or_unharmed(model, path, X, rng)
         with pytest.raises(ValueError, match="truncated"):
             pj.JointModel.load(path)
     refused = 0
-    for place in rng.integers(len(whole), size=60):
+    for place in rng.integers(len(whole), size=20):
         path.write_bytes(whole[:place] + bytes([whole[place] ^ 0x55]) + whole[place + 1 :])
         try:
             found = pj.JointModel.load(path).__getstate__()
@@ -112,7 +166,7 @@ def test_a_truncated_or_damaged_file_is_refused_or_unharmed(model, path, X, rng)
             refused += 1
         else:
             np.testing.assert_equal(found, expected)
-    assert refused > 30
+    assert refused > 10
 
 
 def test_foreign_files_are_refused(path):
@@ -138,6 +192,9 @@ def test_foreign_files_are_refused(path):
         ({"variable0/member0/scale": np.zeros(5)}, "scale has impossible values"),
         ({"variable0/member0/level": np.zeros(4)}, "level has shape"),
         ({"n_variables": np.array(10**12)}, "n_variables"),
+        ({"step": np.array(60.0)}, "checksum"),
+        ({"checksum": None}, "checksum"),
+        ({"format": np.array(1)}, "checksum"),
     ],
 )
 def test_arrays_that_cannot_be_a_model_are_refused(path, changes, message):

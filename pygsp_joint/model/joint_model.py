@@ -1,7 +1,7 @@
 """``JointModel``: one model of a network, to fill, to forecast and to find faults."""
 
 import os
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from datetime import timedelta
 from functools import partial
 from typing import Any, Self, overload
@@ -14,12 +14,14 @@ from pygsp_joint._checks import fits_in_memory, positive_number, whole_number
 from pygsp_joint._extras import require
 from pygsp_joint._types import GraphLike, LabelledOrLazyT, LabelledT, SignalLike
 from pygsp_joint.model.calls import Call, read_call, read_end
+from pygsp_joint.model.choosing import choose_sensors
 from pygsp_joint.model.kinds.options import Markers
+from pygsp_joint.model.newcomers import beside_witnesses, warn_of_newcomers, witnesses_of
 from pygsp_joint.model.records.naming import Names, names_of
 from pygsp_joint.model.records.network import Network, read_network
 from pygsp_joint.model.records.options import AllBounds, AllKinds, Options, unmarked
 from pygsp_joint.model.records.setting import Setting
-from pygsp_joint.model.records.stretches import in_stretches, locator
+from pygsp_joint.model.records.stretches import in_stretches, locator, stretches
 from pygsp_joint.model.storage import archive, formats
 from pygsp_joint.model.variables import Variables
 from pygsp_joint.signals import Duration
@@ -244,6 +246,24 @@ class JointModel:
             )
         return call.signal.like(self._by_stretch(call, "anomalies", window, window))
 
+    def choose_sensors(
+        self, count: int, *, keep: Iterable[Hashable] = (), progress: bool = False
+    ) -> list[Any]:
+        """Return the ``count`` sensors from which the others are best filled.
+
+        They are labels, or indices if the model has none. Those in ``keep`` come first, and count.
+        Each further one is the sensor that most reduces the summed variance of all the rest, so a
+        smaller ``count`` gives the start of the same list. See :doc:`/inverse`.
+
+        Examples
+        --------
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(1, 200)) * [[1], [1], [3], [1]] + rng.normal(0, 0.3, (4, 200))
+        >>> pj.JointModel.from_data(pygsp.graphs.Path(4), X).choose_sensors(2, keep=[0])
+        [0, 2]
+        """
+        return choose_sensors(self._network, self._variables.each, count, keep, progress)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one ``.npz`` file, at exactly this path. A failure leaves an old file whole."""
         archive.write(path, formats.to_file(self._network, self._variables))
@@ -275,9 +295,14 @@ class JointModel:
 
     def _by_stretch(self, call: Call, job: str, option: Any, reach: int = 0) -> Any:
         signal, setting, matched = call
-        is_lazy, reach = signals.is_lazy(signal.values), max(reach, matched.reach(signal.values))
-        work = partial(_on_stretch, self, names_of(signal), is_lazy, job, option)
-        return in_stretches(work, signal.values, setting, reach)
+        values, reach = signal.values, max(reach, matched.reach(signal.values))
+        parts = stretches(values, reach)
+        if signals.is_lazy(values):
+            work = partial(_lazily, self, names_of(signal), len(parts) > 1, job, option)
+        else:
+            witnesses = witnesses_of(matched, values, setting, parts)
+            work = partial(beside_witnesses, matched, witnesses, job, option)
+        return in_stretches(work, values, setting, reach)
 
     def _forecast(
         self, X: SignalLike, steps: int, level: float | None, covariates: Any
@@ -290,10 +315,10 @@ class JointModel:
         return signal, matched.forecast(signal.values, setting, steps, level)
 
 
-def _on_stretch(
+def _lazily(
     model: JointModel,
     names: Names,
-    is_lazy: bool,
+    is_cut: bool,
     job: str,
     option: Any,
     values: NDArray,
@@ -301,8 +326,9 @@ def _on_stretch(
 ) -> NDArray:
     """A lazy record is first seen here, perhaps in another process."""
     matched = model._variables.matched(names, values)
-    if is_lazy:
-        matched.warn_of_faults(values, locator(setting))
+    matched.warn_of_faults(values, locator(setting))
+    if is_cut:
+        warn_of_newcomers(matched, values)
     return getattr(matched, job)(values, setting, option)
 
 

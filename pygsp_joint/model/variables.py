@@ -180,7 +180,7 @@ class Matched(NamedTuple):
     def apply(self, job: Job, values: NDArray) -> NDArray:
         """Run a job on each variable's records."""
         records, present = as_records(values), list(self.present())
-        if len(present) == 1:
+        if len(present) == 1 and present[0][2] == list(range(records.shape[1])):
             return as_signal(job(present[0][1], records), values)
         results = np.hstack([job(variable, records[:, group]) for _, variable, group in present])
         return as_signal(results[:, np.concatenate(self.groups).argsort()], values)
