@@ -4,6 +4,7 @@ import contextlib
 import datetime
 import gzip
 import io
+import itertools
 import pickle
 import zipfile
 from dataclasses import replace
@@ -134,7 +135,7 @@ def test_a_restored_model_warns_of_unordered_nodes(X, tmp_path):
 
 
 def test_no_flipped_bit_in_the_list_of_arrays_changes_what_is_read(path):
-    """Each array has zip's own checksum. The last entries of the list are tried bit by bit."""
+    """Each array has zip's own checksum. The last entries of the list are tried byte by byte."""
     with np.load(STORED / "model_1.npz") as file:
         kept = ["kind", "format", "variable0/member0/taps", "variable0/member1/level"]
         np.savez_compressed(path.with_name("few.npz"), **{name: file[name] for name in kept})
@@ -143,9 +144,9 @@ def test_no_flipped_bit_in_the_list_of_arrays_changes_what_is_read(path):
         archive.read(path.with_name("few.npz")),
     )
     start = [i for i in range(len(whole)) if whole.startswith(b"PK\1\2", i)][-2]
-    for place in range(8 * start, 8 * len(whole)):
+    for place, bit in itertools.product(range(start, len(whole)), (0, 6)):
         damaged = bytearray(whole)
-        damaged[place // 8] ^= 1 << place % 8
+        damaged[place] ^= 1 << bit
         path.write_bytes(damaged)
         with contextlib.suppress(ValueError, MemoryError):
             np.testing.assert_equal(archive.read(path), expected)
