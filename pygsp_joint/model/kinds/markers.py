@@ -60,15 +60,19 @@ def warn_of_markers(
     if not found.any():
         return
     names = [f"{value:.10g}" for value in np.unique(records[found])]
-    listed = ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
     vertex, _, time = np.unravel_index(found.argmax(), found.shape)
     where = f", the first at {locate(int(vertex), int(time))}" if locate else ""
     warn(
-        f"Suspected markers of missing values{name and f' in {name}'}: {listed} ({found.sum():,} "
-        f"in all{where}). They are ignored, and left as they are. To have them filled, learn with "
-        f"markers=[{names[0]}], or use read_csv(..., na_values=[{names[0]}]). If they are "
-        "readings, learn with markers=()."
+        f"Suspected markers of missing values{name and f' in {name}'}: {listed(names)} "
+        f"({found.sum():,} in all{where}). They are ignored, and left as they are. To have them "
+        f"filled, learn with markers=[{names[0]}], or use read_csv(..., na_values=[{names[0]}]). "
+        "If they are readings, learn with markers=()."
     )
+
+
+def listed(names: list[str]) -> str:
+    """Join the first few names."""
+    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
 
 
 def extent_of(readings: NDArray) -> NDArray:

@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from pygsp_joint._checks import one_of
+from pygsp_joint.model.kinds.choice import KINDS
 
 Markers: TypeAlias = Literal["auto"] | float | Iterable[float]
 """The values that mean "missing", or ``"auto"`` to have them guessed."""
@@ -14,7 +15,7 @@ Markers: TypeAlias = Literal["auto"] | float | Iterable[float]
 
 def checked_kind(kind: Any) -> str:
     """Return the name of one variable's kind, or ``"auto"``."""
-    one_of("kind", kind, ("auto", "level", "amount", "total", "angle"))
+    one_of("kind", kind, ("auto", *KINDS))
     return str(kind)
 
 

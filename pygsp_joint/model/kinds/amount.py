@@ -1,0 +1,153 @@
+"""Amounts, such as rain: never negative, often exactly 0, and summed.
+
+The field models their square roots, and ``showers.py`` turns a filled root into an amount.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pygsp_joint.model.field import Field
+from pygsp_joint.model.kinds.clock import by_the_clock
+from pygsp_joint.model.kinds.kind import Ahead, Hint, Kind, Range, Spread, Teacher
+from pygsp_joint.model.kinds.showers import Showers, cases_of
+from pygsp_joint.model.records.setting import Setting
+from pygsp_joint.model.storage.folder import Folder
+
+_FEWEST_WET = 30  # Fewer readings above 0 say too little of their kind.
+_DRY, _OFTEN_DRY = 0.55, 0.4  # The shares of zeros that leave no doubt, and that suggest.
+# The deviation over the mean of the readings above 0. It is 1 to 2 for rain, and less for the wind
+# or a machine.
+_SKEWED, _VERY_SKEWED = 0.85, 1.2
+_FEW = 3  # Whole numbers whose mean above 0 is less than this are rare events.
+_PRIOR_WET = 10  # What the network's usual amount is worth beside a sensor's own.
+_FOLDS, _OUTAGE = 4, 24
+
+
+@dataclass(frozen=True, eq=False)
+class Amount(Kind):
+    """``sizes`` holds each sensor's usual amount above 0."""
+
+    name: ClassVar = "amount"
+    takes_advice: ClassVar = False  # Its totals are fitted to its own fills.
+
+    sizes: NDArray
+    showers: Showers
+
+    @staticmethod
+    def hint(readings: NDArray) -> Hint | None:
+        known, wet = ~np.isnan(readings), readings > 0
+        active = wet.any(axis=(1, 2))
+        if wet.sum() < _FEWEST_WET or (readings < 0).any():
+            return None
+        dry = 1 - wet.sum() / known[active].sum()
+        if dry < _OFTEN_DRY:
+            return None
+        skew, amounts = (readings / _sizes(readings, 0))[wet].std(), readings[wet]
+        if skew < (_SKEWED if dry >= _DRY else _VERY_SKEWED) or by_the_clock(wet, known):
+            return None
+        # Counts are best guessed by their median, as levels are. But rain may be in whole tenths.
+        are_counts = bool((amounts == amounts.round()).all())
+        if are_counts and (dry < _DRY or amounts.mean() < _FEW):
+            return None
+        reason = f"none is negative, {dry:.0%} are 0, and the others come in bursts"
+        return Hint(reason, dry >= _DRY and not are_counts)
+
+    @staticmethod
+    def contradiction(readings: NDArray) -> str:
+        below = readings[readings < 0]
+        if not len(below):
+            return ""
+        return f"an amount is never negative, but {len(below):,} are, down to {below.min():.10g}"
+
+    @classmethod
+    def learn(cls, readings: NDArray, setting: Setting, teach: Teacher) -> Self:
+        sizes = _sizes(readings, _PRIOR_WET)
+        amounts, roots = readings / sizes, _root(readings / sizes)
+        field, known = teach(roots), ~np.isnan(readings)
+        trials = [(np.empty(0), np.empty(0, int), np.empty(0))]
+        for hidden in _folds(known):
+            filled = field.fill(np.where(hidden, np.nan, roots), setting)
+            trials.append((filled[hidden], cases_of(known & ~hidden)[hidden], amounts[hidden]))
+        return cls((field,), sizes, Showers.learn(*map(np.concatenate, zip(*trials, strict=True))))
+
+    def plain(self, readings: NDArray) -> list[NDArray]:
+        return [_root(readings / self.sizes)]
+
+    def limits(self, bounds: Range | None, least: float) -> Range:
+        low, high = bounds or (0.0, np.inf)
+        return max(low, 0.0), high
+
+    def summary(self) -> list[str]:
+        return ["What follows is of the amounts' square roots.", *super().summary()]
+
+    def expected(self, readings: NDArray, setting: Setting) -> NDArray:
+        roots = self.fields[0].expected(self.plain(readings)[0], setting)
+        return self.sizes * self.showers.mean(roots, np.zeros(roots.shape, int))
+
+    def fill(self, readings: NDArray, setting: Setting) -> NDArray:
+        roots = self.fields[0].fill(self.plain(readings)[0], setting)
+        return self.sizes * self.showers.mean(roots, cases_of(~np.isnan(readings)))
+
+    def spread(self, readings: NDArray, setting: Setting, limits: Range) -> Spread:
+        errors = self.fields[0].errors(self.plain(readings)[0], setting)
+        cases = cases_of(~np.isnan(readings))
+        means = self.showers.mean(errors.mean, cases)
+        return Spread(
+            lambda deviation: self._end(means, cases, deviation),
+            lambda rng: self.sizes * self.showers.at(means, cases, errors.deviations(rng)),
+        )
+
+    def forecast(self, readings: NDArray, setting: Setting, steps: int, limits: Range) -> Ahead:
+        roots = self.fields[0].forecast(self.plain(readings)[0], setting, steps).mean
+        # The coming steps are holes at which no sensor reports.
+        known = np.pad(~np.isnan(readings[..., -1:]), [(0, 0), (0, 0), (0, steps)])
+        cases = cases_of(known)[..., 1:]
+        means = self.showers.mean(roots, cases)
+        return Ahead(self.sizes * means, lambda deviation: self._end(means, cases, deviation))
+
+    def _end(self, means: NDArray, cases: NDArray, deviation: float) -> NDArray:
+        """A band holds the mean, even where an amount above 0 is too rare to reach its end."""
+        outer = np.maximum if deviation > 0 else np.minimum
+        return self.sizes * outer(self.showers.at(means, cases, deviation), means)
+
+    def to_arrays(self) -> dict[str, Any]:
+        return {"sizes": self.sizes.ravel(), **self.showers.to_arrays()}
+
+    @classmethod
+    def from_folder(cls, folder: Folder, fields: tuple[Field, ...], n_vertices: int) -> Self:
+        sizes = folder.take("sizes", (n_vertices,), within=(0, np.inf))
+        return cls(fields, sizes[:, None, None], Showers.from_folder(folder))
+
+
+def _root(amounts: NDArray) -> NDArray:
+    return np.sign(amounts) * np.sqrt(abs(amounts))
+
+
+def _sizes(readings: NDArray, prior: float) -> NDArray:
+    """Return each sensor's mean above 0, drawn to the median sensor's by ``prior`` readings."""
+    wet = readings > 0
+    counts = wet.sum(axis=(1, 2), keepdims=True)
+    totals = np.where(wet, readings, 0).sum(axis=(1, 2), keepdims=True)
+    logs = np.log(np.where(counts > 0, totals, 1) / np.maximum(counts, 1))
+    usual = np.median(logs[counts > 0]) if wet.any() else 0.0
+    return np.exp(usual + (logs - usual) * counts / np.maximum(counts + prior, 1))
+
+
+def _folds(known: NDArray) -> Iterator[NDArray]:
+    """Hide every reading in an outage of its sensor and in one of all sensors, and some alone.
+
+    A few storms make most of a total, so a sample of the readings would not do.
+    """
+    n_vertices, _, n_times = known.shape
+    steps, vertices = np.arange(n_times), np.arange(n_vertices)[:, None, None]
+    length = int(np.clip(n_times // 8, 1, _OUTAGE))
+    turns = (steps // length + vertices) % _FOLDS
+    masks = [turns == fold for fold in range(_FOLDS)]
+    masks += [(steps + vertices) % 5 == 0]
+    # Of each 16 steps, all sensors lose six and then one alone.
+    masks += [np.isin((steps + shift) % 16, [0, 1, 2, 3, 4, 5, 11]) for shift in (0, 8)]
+    return (known & mask for mask in masks if (known & mask).any() and (known & ~mask).any())

@@ -1,0 +1,145 @@
+"""Stuck sensors: runs of equal readings that a sensor's habits and its neighbours make implausible.
+
+A run is a fault if it is far longer than the sensor's usual ones, is not at a value where the
+sensor rests, and either the neighbours moved meanwhile or the sensor froze all at once.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from pygsp_joint.model.kinds.markers import extent_of
+from pygsp_joint.model.storage.folder import Folder
+
+_USUAL = 0.95  # A sensor's usual run is as long as this share of its runs at most.
+_FEWEST_RUNS = 20  # With fewer, a sensor has shown no habit, and is never judged.
+# A run of so many usual ones has a chance of 1e-8 if repeats are independent. They are not, so
+# other evidence is needed, and without the neighbours' the run must be longer still.
+_LONG, _VERY_LONG = 6, 12
+_SHORTEST = 8
+_MOVED = 1.5  # The neighbours' deviation during a run, in the sensor's least steps.
+_AROUND = 6  # A sensor froze at once if so many runs before and after were no longer than usual.
+_FEWEST_VISITS = 3
+
+
+class _Runs(NamedTuple):
+    """A sensor's runs. Holes do not end one. ``first`` and ``last`` index its flat readings."""
+
+    values: NDArray
+    lengths: NDArray
+    first: NDArray
+    last: NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Habits:
+    """Each sensor's ``usual`` run, least ``step``, deviation, and up to three resting values."""
+
+    usual: NDArray
+    step: NDArray
+    scale: NDArray
+    rests: NDArray
+
+    @classmethod
+    def learn(cls, values: NDArray) -> Self:
+        """Learn from records that may hold stuck runs, which are few however long they are."""
+        size = len(values)
+        usual, step, scale = np.full(size, np.inf), np.zeros(size), np.zeros(size)
+        rests, (low, high) = np.full((size, 3), np.nan), extent_of(values)
+        for vertex in np.flatnonzero(low < high):
+            runs, span = _runs(values[vertex]), high[vertex] - low[vertex]
+            scale[vertex] = span * np.nanstd(values[vertex] / span)
+            if len(runs.values) >= _FEWEST_RUNS:
+                usual[vertex] = np.quantile(runs.lengths, _USUAL, method="lower")
+                changes = abs(np.diff(runs.values))
+                step[vertex] = np.quantile(changes[changes > 0], 0.05, method="lower")
+                rests[vertex] = _rests(runs, low[vertex], high[vertex], usual[vertex])
+        # Where most sensors have 0 as their floor, it is a dry hour or a closed door for all.
+        if 2 * (low == 0).sum() > np.isfinite(low).sum():
+            rests[:, 0] = 0
+        return cls(usual, step, scale, rests)
+
+    def scores(self, values: NDArray, weights: sparse.csr_array) -> NDArray:
+        """Return how rare each stuck reading's run is, in Gaussian deviations; 0 for the others."""
+        scores, n_times = np.zeros(values.shape), values.shape[2]
+        shortest = np.maximum(_LONG * self.usual, _SHORTEST)
+        # Each reading of a run but its first is a repeat, or follows a hole.
+        holes = np.isnan(values)
+        repeats = (values[..., 1:] == values[..., :-1]) | (holes[..., :-1] & ~holes[..., 1:])
+        for vertex in np.flatnonzero(repeats.sum(axis=(1, 2)) + 1 >= shortest):
+            runs, usual = _runs(values[vertex]), self.usual[vertex]
+            for run in np.flatnonzero(runs.lengths >= shortest[vertex]):
+                if runs.values[run] in self.rests[vertex]:
+                    continue
+                record, first = divmod(runs.first[run], n_times)
+                during = slice(first, runs.last[run] % n_times + 1)
+                moved = self._movement(vertex, values[:, record, during], weights)
+                if moved > _MOVED * self.step[vertex] or _is_abrupt(runs, run, usual):
+                    scores[vertex, record, during] = rarity(runs.lengths[run] / usual)
+        return scores * ~holes
+
+    def of_constants(self, values: NDArray) -> NDArray:
+        """Return the score of each sensor, were it constant while the others keep their habits."""
+        if 2 * np.isfinite(self.usual).sum() <= np.isfinite(values).any(axis=(1, 2)).sum():
+            return np.zeros((len(values), 1, 1))
+        lengths = np.isfinite(values).sum(axis=2, keepdims=True)
+        in_usual_runs = lengths / np.median(self.usual[np.isfinite(self.usual)])
+        at_rest = np.isin(values, self.rests)
+        return np.where((in_usual_runs >= _VERY_LONG) & ~at_rest, rarity(in_usual_runs), 0)
+
+    def _movement(self, vertex: int, during: NDArray, weights: sparse.csr_array) -> float:
+        """Return the median deviation of the neighbours that report, in this sensor's units."""
+        near = weights.indices[weights.indptr[vertex] : weights.indptr[vertex + 1]]
+        near = near[(np.isfinite(during[near]).sum(axis=1) >= 2) & (self.scale[near] > 0)]
+        if not len(near):
+            return 0.0
+        deviations = np.nanstd(during[near] / self.scale[near, None], axis=1)
+        return float(self.scale[vertex] * np.median(deviations))
+
+    def to_arrays(self) -> dict[str, Any]:
+        """Return what is stored."""
+        return dict(vars(self))
+
+    @classmethod
+    def from_folder(cls, folder: Folder, size: int) -> Self:
+        """Undo :meth:`to_arrays`. Without stored habits, no sensor is ever judged."""
+        if not folder.arrays:
+            return cls.learn(np.full((size, 1, 1), np.nan))
+        each = (folder.take(name, (size,), within=None) for name in ("usual", "step", "scale"))
+        usual, step, scale = each
+        return cls(usual, step, scale, folder.take("rests", (size, 3), within=None))
+
+
+def rarity(in_usual_runs: NDArray) -> NDArray:
+    """Return the Gaussian deviation whose density is as low as the chance of so long a run."""
+    return np.sqrt(-2 * np.log(1 - _USUAL) * in_usual_runs)
+
+
+def _runs(records: NDArray) -> _Runs:
+    places = np.flatnonzero(~np.isnan(records))
+    values, begins = records.ravel()[places], np.ones(len(places), bool)
+    begins[1:] = (values[1:] != values[:-1]) | (np.diff(places // records.shape[1]) > 0)
+    starts = np.flatnonzero(begins)
+    ends = np.append(starts[1:], len(places))[: len(starts)]
+    return _Runs(values[starts], ends - starts, places[starts], places[ends - 1])
+
+
+def _rests(runs: _Runs, low: float, high: float, usual: float) -> list[float]:
+    """Return the floor and the ceiling if they are often reached, and a standby between them."""
+    ends = [end if (runs.values == end).sum() >= _FEWEST_VISITS else np.nan for end in (low, high)]
+    is_long = (runs.lengths >= max(usual, _SHORTEST / 2)) & ~np.isin(runs.values, ends)
+    values, visits = np.unique(runs.values[is_long], return_counts=True)
+    # Coarse rounding has long runs at many values, and a standby has most of them.
+    recurs = len(values) and visits.max() >= max(_FEWEST_VISITS, visits.sum() / 2)
+    return [*ends, values[visits.argmax()] if recurs else np.nan]
+
+
+def _is_abrupt(runs: _Runs, run: int, usual: float) -> bool:
+    """A river that falls to its base flow slows down first. A logger that hangs does not."""
+    if runs.lengths[run] < _VERY_LONG * max(usual, 2):
+        return False
+    around = np.r_[runs.lengths[max(run - _AROUND, 0) : run], runs.lengths[run + 1 :][:_AROUND]]
+    return len(around) >= _AROUND and bool(np.quantile(around, 0.75) <= usual)
