@@ -80,7 +80,7 @@ class Variable:
             return Field.learn(network, values, setting, **options)
 
         notes = (f"Kind: {chosen.name} ({reason}).", *screen.notes(records, found, network))
-        learned = chosen.learn(_to_learn_from(records, found), setting, teach)
+        learned = chosen.learn(_to_learn_from(records, found), setting, network, teach)
         return cls(learned, screen, bounds, kind != "auto", notes)
 
     def with_forecaster(self, records: NDArray, setting: Setting) -> Self:
@@ -215,7 +215,7 @@ class Variable:
             raise ValueError(f"the kind {name!r} is unknown to this version")
         folders = [folder, *(folder / f"field{i}" for i in range(1, KINDS[name].n_fields))]
         fields = tuple(Field.from_folder(one, network, nodes) for one in folders)
-        kind = KINDS[name].from_folder(own, fields, network.n_vertices)
+        kind = KINDS[name].from_folder(own, fields, network)
         low, high = folder.take("bounds", (2,), within=None).tolist()
         return cls(
             kind,

@@ -9,11 +9,13 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from pygsp_joint.model.field import Field
 from pygsp_joint.model.kinds.clock import by_the_clock
 from pygsp_joint.model.kinds.kind import Ahead, Hint, Kind, Range, Spread, Teacher
-from pygsp_joint.model.kinds.showers import Showers, cases_of
+from pygsp_joint.model.kinds.showers import Showers, cases_of, terms_of
+from pygsp_joint.model.records.network import Network
 from pygsp_joint.model.records.setting import Setting
 from pygsp_joint.model.storage.folder import Folder
 
@@ -23,7 +25,7 @@ _DRY, _OFTEN_DRY = 0.55, 0.4  # The shares of zeros that leave no doubt, and tha
 # or a machine.
 _SKEWED, _VERY_SKEWED = 0.85, 1.2
 _FEW = 3  # Whole numbers whose mean above 0 is less than this are rare events.
-_PRIOR_WET = 10  # What the network's usual amount is worth beside a sensor's own.
+_NOISE = 8.0  # The variance of the log of a sensor's mean above 0, times its readings above 0.
 _FOLDS, _OUTAGE = 4, 24
 
 
@@ -34,6 +36,7 @@ class Amount(Kind):
     name: ClassVar = "amount"
     takes_advice: ClassVar = False  # Its totals are fitted to its own fills.
 
+    weights: sparse.csr_array
     sizes: NDArray
     showers: Showers
 
@@ -46,7 +49,7 @@ class Amount(Kind):
         dry = 1 - wet.sum() / known[active].sum()
         if dry < _OFTEN_DRY:
             return None
-        skew, amounts = (readings / _sizes(readings, 0))[wet].std(), readings[wet]
+        skew, amounts = (readings / _sizes(readings))[wet].std(), readings[wet]
         if skew < (_SKEWED if dry >= _DRY else _VERY_SKEWED) or by_the_clock(wet, known):
             return None
         # Counts are best guessed by their median, as levels are. But rain may be in whole tenths.
@@ -64,15 +67,18 @@ class Amount(Kind):
         return f"an amount is never negative, but {len(below):,} are, down to {below.min():.10g}"
 
     @classmethod
-    def learn(cls, readings: NDArray, setting: Setting, teach: Teacher) -> Self:
-        sizes = _sizes(readings, _PRIOR_WET)
+    def learn(cls, readings: NDArray, setting: Setting, network: Network, teach: Teacher) -> Self:
+        sizes = _sizes(readings)
         amounts, roots = readings / sizes, _root(readings / sizes)
         field, known = teach(roots), ~np.isnan(readings)
-        trials = [(np.empty(0), np.empty(0, int), np.empty(0))]
+        trials = [(np.empty((4, 0)), np.empty(0, int), np.empty(0))]
         for hidden in _folds(known):
             filled = field.fill(np.where(hidden, np.nan, roots), setting)
-            trials.append((filled[hidden], cases_of(known & ~hidden)[hidden], amounts[hidden]))
-        return cls((field,), sizes, Showers.learn(*map(np.concatenate, zip(*trials, strict=True))))
+            nearby = _nearby(np.where(hidden, np.nan, amounts), network.weights)
+            terms = terms_of(filled[hidden], nearby[hidden])
+            trials.append((terms, cases_of(known & ~hidden)[hidden], amounts[hidden]))
+        showers = Showers.learn(*map(np.hstack, zip(*trials, strict=True)))
+        return cls((field,), network.weights, sizes, showers)
 
     def plain(self, readings: NDArray) -> list[NDArray]:
         return [_root(readings / self.sizes)]
@@ -86,16 +92,15 @@ class Amount(Kind):
 
     def expected(self, readings: NDArray, setting: Setting) -> NDArray:
         roots = self.fields[0].expected(self.plain(readings)[0], setting)
-        return self.sizes * self.showers.mean(roots, np.zeros(roots.shape, int))
+        return self.sizes * self.showers.mean(terms_of(roots), np.zeros(roots.shape, int))
 
     def fill(self, readings: NDArray, setting: Setting) -> NDArray:
         roots = self.fields[0].fill(self.plain(readings)[0], setting)
-        return self.sizes * self.showers.mean(roots, cases_of(~np.isnan(readings)))
+        return self.sizes * self._means(roots, readings)
 
     def spread(self, readings: NDArray, setting: Setting, limits: Range) -> Spread:
         errors = self.fields[0].errors(self.plain(readings)[0], setting)
-        cases = cases_of(~np.isnan(readings))
-        means = self.showers.mean(errors.mean, cases)
+        means, cases = self._means(errors.mean, readings), cases_of(~np.isnan(readings))
         return Spread(
             lambda deviation: self._end(means, cases, deviation),
             lambda rng: self.sizes * self.showers.at(means, cases, errors.deviations(rng)),
@@ -106,8 +111,12 @@ class Amount(Kind):
         # The coming steps are holes at which no sensor reports.
         known = np.pad(~np.isnan(readings[..., -1:]), [(0, 0), (0, 0), (0, steps)])
         cases = cases_of(known)[..., 1:]
-        means = self.showers.mean(roots, cases)
+        means = self.showers.mean(terms_of(roots), cases)
         return Ahead(self.sizes * means, lambda deviation: self._end(means, cases, deviation))
+
+    def _means(self, roots: NDArray, readings: NDArray) -> NDArray:
+        terms = terms_of(roots, _nearby(readings / self.sizes, self.weights))
+        return self.showers.mean(terms, cases_of(~np.isnan(readings)))
 
     def _end(self, means: NDArray, cases: NDArray, deviation: float) -> NDArray:
         """A band holds the mean, even where an amount above 0 is too rare to reach its end."""
@@ -118,23 +127,36 @@ class Amount(Kind):
         return {"sizes": self.sizes.ravel(), **self.showers.to_arrays()}
 
     @classmethod
-    def from_folder(cls, folder: Folder, fields: tuple[Field, ...], n_vertices: int) -> Self:
-        sizes = folder.take("sizes", (n_vertices,), within=(0, np.inf))
-        return cls(fields, sizes[:, None, None], Showers.from_folder(folder))
+    def from_folder(cls, folder: Folder, fields: tuple[Field, ...], network: Network) -> Self:
+        sizes = folder.take("sizes", (network.n_vertices,), within=(0, np.inf))
+        return cls(fields, network.weights, sizes[:, None, None], Showers.from_folder(folder))
 
 
 def _root(amounts: NDArray) -> NDArray:
     return np.sign(amounts) * np.sqrt(abs(amounts))
 
 
-def _sizes(readings: NDArray, prior: float) -> NDArray:
-    """Return each sensor's mean above 0, drawn to the median sensor's by ``prior`` readings."""
+def _nearby(amounts: NDArray, weights: sparse.csr_array) -> NDArray:
+    """Return the mean of the neighbours that report, or NaN."""
+    rows = amounts.reshape(len(amounts), -1)
+    total, weight = weights @ np.fmax(rows, 0), weights @ (1.0 * ~np.isnan(rows))
+    return (total / np.where(weight > 0, weight, np.nan)).reshape(amounts.shape)
+
+
+def _sizes(readings: NDArray) -> NDArray:
+    """Return each sensor's mean above 0, drawn together as far as chance parted them."""
     wet = readings > 0
     counts = wet.sum(axis=(1, 2), keepdims=True)
     totals = np.where(wet, readings, 0).sum(axis=(1, 2), keepdims=True)
     logs = np.log(np.where(counts > 0, totals, 1) / np.maximum(counts, 1))
-    usual = np.median(logs[counts > 0]) if wet.any() else 0.0
-    return np.exp(usual + (logs - usual) * counts / np.maximum(counts + prior, 1))
+    if not wet.any():
+        return np.ones(logs.shape)
+    seen = counts > 0
+    usual, variance = (
+        np.median(logs[seen]),
+        max(logs[seen].var() - np.median(_NOISE / counts[seen]), 0),
+    )
+    return np.exp(usual + (logs - usual) * variance * counts / (variance * counts + _NOISE))
 
 
 def _folds(known: NDArray) -> Iterator[NDArray]:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from pygsp_joint.model.field import Field
 from pygsp_joint.model.kinds.kind import Ahead, Hint, Kind, Range, Spread, Teacher
+from pygsp_joint.model.records.network import Network
 from pygsp_joint.model.records.setting import Setting
 from pygsp_joint.model.storage.folder import Folder
 
@@ -51,7 +52,7 @@ class Angle(Kind):
         return ""
 
     @classmethod
-    def learn(cls, readings: NDArray, setting: Setting, teach: Teacher) -> Self:
+    def learn(cls, readings: NDArray, setting: Setting, network: Network, teach: Teacher) -> Self:
         total = np.nansum(np.exp(1j * np.radians(readings)))
         # Whole degrees, and north if there is no mean direction, so that rounding cannot decide.
         prevailing = float(np.angle(total + 1e-3, deg=True).round())
@@ -113,7 +114,7 @@ class Angle(Kind):
         return {"start": self.start, "prevailing": self.prevailing}
 
     @classmethod
-    def from_folder(cls, folder: Folder, fields: tuple[Field, ...], n_vertices: int) -> Self:
+    def from_folder(cls, folder: Folder, fields: tuple[Field, ...], network: Network) -> Self:
         return cls(fields, float(folder.take("start", ())), float(folder.take("prevailing", ())))
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from pygsp_joint.model.records.gaps import _readings_around as readings_around
+from pygsp_joint.model.records.gaps import readings_around
 
 FEWEST_CONSTANT = 5  # So many equal readings, and no other, make a sensor constant.
 

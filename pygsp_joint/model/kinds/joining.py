@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from pygsp_joint.model.records.gaps import _readings_around as readings_around
+from pygsp_joint.model.records.gaps import readings_around
 
 # This share of a gap's rise is spread evenly. It decides where no rate is expected at all.
 _EVEN = 0.03

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pygsp_joint.model.field import Field
+from pygsp_joint.model.records.network import Network
 from pygsp_joint.model.records.setting import Setting
 from pygsp_joint.model.storage.folder import Folder
 
@@ -68,7 +69,7 @@ class Kind:
         return readings
 
     @classmethod
-    def learn(cls, readings: NDArray, setting: Setting, teach: Teacher) -> Self:
+    def learn(cls, readings: NDArray, setting: Setting, network: Network, teach: Teacher) -> Self:
         """Learn to fill readings like these."""
         return cls((teach(readings),))
 
@@ -121,6 +122,6 @@ class Kind:
         return {}
 
     @classmethod
-    def from_folder(cls, folder: Folder, fields: tuple[Field, ...], n_vertices: int) -> Self:
+    def from_folder(cls, folder: Folder, fields: tuple[Field, ...], network: Network) -> Self:
         """Undo :meth:`to_arrays`."""
         return cls(fields)

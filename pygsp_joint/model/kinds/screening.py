@@ -13,7 +13,7 @@ from pygsp_joint.model.kinds.constants import held_values, learned_constants
 from pygsp_joint.model.kinds.kind import Kind
 from pygsp_joint.model.kinds.markers import extent_of, find_markers, listed, warn_of_markers
 from pygsp_joint.model.kinds.stuck import Habits
-from pygsp_joint.model.records.gaps import _readings_around as readings_around
+from pygsp_joint.model.records.gaps import readings_around
 from pygsp_joint.model.records.network import Network
 from pygsp_joint.model.storage.folder import Folder, under
 

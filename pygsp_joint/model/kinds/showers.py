@@ -1,8 +1,9 @@
 """The law of an amount in a hole, given the root that a field fills in there.
 
 The square of a mean root is too small, and by more the less is known. So the expected amount is
-``a + b * root + c * root²``, with coefficients that make held-out totals come out right. Around
-that, an amount is 0 with some chance, and otherwise follows a Weibull law.
+``a + b * root + c * root² + d * nearby``, where ``nearby`` is the neighbours' mean amount. The
+coefficients make held-out totals come out right. Around that mean, an amount is 0
+with some chance, and otherwise follows a Weibull law.
 """
 
 from dataclasses import dataclass
@@ -43,19 +44,18 @@ class Showers:
     shapes: NDArray
 
     @classmethod
-    def learn(cls, roots: NDArray, cases: NDArray, amounts: NDArray) -> Self:
-        """Learn from held-out amounts, and the roots that were filled in for them."""
+    def learn(cls, terms: NDArray, cases: NDArray, amounts: NDArray) -> Self:
+        """Learn from held-out amounts, and the ``terms_of`` their holes."""
         lent = min(_POOLED / max((amounts > 0).sum(), 1), 1)
         weights = [np.where(cases == case, 1, lent) for case in range(N_CASES)]
-        powers = _powers(roots)
-        coefficients = np.array([_poisson_fit(powers, amounts, own) for own in weights])
-        means = (coefficients[cases].T * powers).sum(axis=0)
+        coefficients = np.array([_poisson_fit(terms, amounts, own) for own in weights])
+        means = (coefficients[cases].T * terms).sum(axis=0)
         log_wet, shapes = zip(*(_margins(means, amounts, own) for own in weights), strict=True)
         return cls(coefficients, np.array(log_wet), np.array(shapes))
 
-    def mean(self, roots: NDArray, cases: NDArray) -> NDArray:
+    def mean(self, terms: NDArray, cases: NDArray) -> NDArray:
         """Return the expected amounts."""
-        return sum(c[cases] * x for c, x in zip(self.coefficients.T, _powers(roots), strict=True))
+        return sum(c[cases] * x for c, x in zip(self.coefficients.T, terms, strict=True))
 
     def at(self, means: NDArray, cases: NDArray, deviations: NDArray | float) -> NDArray:
         """Return the amounts that are as rare as so many deviations of a Gaussian."""
@@ -79,26 +79,29 @@ class Showers:
         """Undo :meth:`to_arrays`."""
         table = (N_CASES, len(_LOG_MEANS))
         return cls(
-            folder.take("coefficients", (N_CASES, 3), within=(-1e-300, np.inf)),
+            folder.take("coefficients", (N_CASES, 4), within=(-1e-300, np.inf)),
             folder.take("log_wet", table),
             folder.take("shapes", table, within=(0, np.inf)),
         )
 
 
-def _powers(roots: NDArray) -> NDArray:
+def terms_of(roots: NDArray, nearby: NDArray | float = np.nan) -> NDArray:
+    """Return the terms of the expected amount, along a first axis."""
     roots = np.maximum(roots, 0)
-    return np.array([np.ones_like(roots), roots, roots**2])
+    return np.array(
+        [np.ones_like(roots), roots, roots**2, np.where(np.isnan(nearby), roots**2, nearby)]
+    )
 
 
-def _poisson_fit(powers: NDArray, amounts: NDArray, weights: NDArray) -> NDArray:
+def _poisson_fit(terms: NDArray, amounts: NDArray, weights: NDArray) -> NDArray:
     """Fit by Poisson's likelihood, whose every EM round keeps the total and the signs."""
     wet = amounts > 0
     # One more amount, equal to its root's square, decides when there are no others.
-    totals = powers @ weights + [1e3 * (not wet.any()), 1, 1]
-    powers = np.column_stack([powers[:, wet], np.ones(3)])
-    counted, coefficients = np.append((weights * amounts)[wet], 1), np.array([0.01, 0.3, 1])
+    totals = terms @ weights + [1e3 * (not wet.any()), 1, 1, 1]
+    terms = np.column_stack([terms[:, wet], np.ones(4)])
+    counted, coefficients = np.append((weights * amounts)[wet], 1), np.array([0.01, 0.3, 0.5, 0.5])
     for _ in range(_ROUNDS):
-        coefficients *= powers @ (counted / (coefficients @ powers)) / np.maximum(totals, 1)
+        coefficients *= terms @ (counted / (coefficients @ terms)) / np.maximum(totals, 1)
     return coefficients
 
 

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from pygsp_joint.model.field import Field
 from pygsp_joint.model.kinds.joining import joined, largest_rates, resets
 from pygsp_joint.model.kinds.kind import Ahead, Hint, Kind, Range, Spread, Teacher
-from pygsp_joint.model.records.gaps import _readings_around as readings_around
-from pygsp_joint.model.records.gaps import gap_lengths, interpolated
+from pygsp_joint.model.records.gaps import gap_lengths, interpolated, readings_around
+from pygsp_joint.model.records.network import Network
 from pygsp_joint.model.records.setting import Setting
 from pygsp_joint.model.storage.folder import Folder
 from pygsp_joint.spectrum.records import SEED
@@ -68,7 +68,7 @@ class Total(Kind):
         return np.diff(readings, prepend=np.nan)
 
     @classmethod
-    def learn(cls, readings: NDArray, setting: Setting, teach: Teacher) -> Self:
+    def learn(cls, readings: NDArray, setting: Setting, network: Network, teach: Teacher) -> Self:
         return cls((teach(_rates(readings)),))
 
     def with_forecaster(self, readings: NDArray, setting: Setting) -> Self:
@@ -143,7 +143,7 @@ class Total(Kind):
         return {"persistence": self.persistence}
 
     @classmethod
-    def from_folder(cls, folder: Folder, fields: tuple[Field, ...], n_vertices: int) -> Self:
+    def from_folder(cls, folder: Folder, fields: tuple[Field, ...], network: Network) -> Self:
         return cls(fields, float(folder.take("persistence", (), within=(-1e-9, 1 + 1e-9))))
 
 

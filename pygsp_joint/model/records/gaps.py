@@ -80,6 +80,3 @@ def held_out(known: NDArray) -> NDArray:
     times = np.arange(n_times) + rng.integers(length, size=(*known.shape[:2], 1))
     outages = np.take_along_axis(blocks, times // length, axis=2)
     return known & (moved | outages | (rng.random(known.shape) < _SCATTERED))
-
-
-_readings_around = readings_around
