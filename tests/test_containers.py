@@ -91,6 +91,8 @@ def test_a_dataset_that_is_no_record_is_refused(data, message):
 def test_variables_are_named_by_a_coordinate():
     array = DATASET[["wind", "heat"]].to_dataarray("name")
     assert (read(array).variables, read(array).variable_axis) == (("wind", "heat"), "name")
+    trials = DATASET[["heat", "wind"]].expand_dims(trial=2)
+    assert read(trials).variables == ("0, heat", "0, wind", "1, heat", "1, wind")
     assert read(array.drop_vars("name")).variables is None
     assert read(DATASET.heat).variables is read(X).variables is None
 

@@ -11,13 +11,9 @@ from scipy import sparse
 from pygsp_joint._checks import warn, whole_number
 from pygsp_joint._extras import is_instance, require
 from pygsp_joint.graph.sources import LabelledGraph, as_matrix_table, square_table
-from pygsp_joint.networks.neighbours import (
-    Pairs,
-    joined,
-    nearest_in_blocks,
-    tie_order,
-    undirected,
-)
+from pygsp_joint.networks.nearest import Links, Matrix, Pairs
+from pygsp_joint.networks.neighbours import joined, tie_order
+from pygsp_joint.networks.sites import edges_of
 from pygsp_joint.signals import tables
 from pygsp_joint.signals.arrays import as_array, as_floats
 from pygsp_joint.signals.labelled import Labels
@@ -46,6 +42,8 @@ def graph_from_distances(
         directions differ, the shorter counts.
     k : int
         The neighbours that each station chooses. Two are joined if either chooses the other.
+        Stations at one site count as one neighbour. From 6 on, groups that would be cut off are
+        joined by their shortest links.
 
     Returns
     -------
@@ -126,8 +124,8 @@ def _from_matrix(matrix: NDArray, labels: Labels, k: int) -> LabelledGraph:
     place = np.arange(count)  # The first vertex at distance 0 from each.
     zeros = np.zeros(count, int)
 
-    def between(rows: slice) -> NDArray:
-        vertices, own = order[rows], np.arange(rows.stop - rows.start)
+    def between(rows: NDArray) -> NDArray:
+        vertices, own = order[rows], np.arange(len(rows))
         block = np.fmin(matrix[vertices], matrix[:, vertices].T, dtype=float)
         block[np.isnan(block)] = np.inf
         to_self, block[own, vertices] = block[own, vertices], 0
@@ -142,7 +140,7 @@ def _from_matrix(matrix: NDArray, labels: Labels, k: int) -> LabelledGraph:
         place[vertices], zeros[vertices] = (block == 0).argmax(axis=1), (block == 0).sum(axis=1)
         return block[:, order]
 
-    found = nearest_in_blocks(between, count, k)
+    edges = edges_of(Matrix(between), count, k)
     # Stations at one place are all 0 apart. Zeros that stand for no link make no such groups.
     is_odd = zeros != np.bincount(place, minlength=count)[place]
     if is_odd.any() or (count > 2 and (zeros == count).all() and np.nanmax(matrix) > 0):
@@ -151,20 +149,14 @@ def _from_matrix(matrix: NDArray, labels: Labels, k: int) -> LabelledGraph:
             "no link, or fills one triangle, pass numpy.where(distances == 0, numpy.inf, "
             "distances), or distances.mask(distances == 0) for a DataFrame."
         )
-    pairs = Pairs(order[found.sources], order[found.targets], found.lengths)
-    return joined(pairs, count, labels)
+    return joined(edges, order, count, labels)
 
 
 def _from_pairs(pairs: Pairs, count: int, labels: Labels, k: int) -> LabelledGraph:
     if (negative := pairs.lengths < 0).any():
         source, target, length = (part[negative.argmax()] for part in pairs)
         _refuse(source, target, length, labels, "Leave out the pairs that have no link.")
-    low, high, lengths = undirected(pairs, count)
-    sources, targets, lengths = np.append(low, high), np.append(high, low), np.tile(lengths, 2)
-    order = np.lexsort((targets, lengths, sources))
-    ranks = np.arange(len(order)) - np.searchsorted(sources[order], sources[order])
-    kept = order[ranks < k]
-    return joined(Pairs(sources[kept], targets[kept], lengths[kept]), count, labels)
+    return joined(edges_of(Links(pairs), count, k), np.arange(count), count, labels)
 
 
 def _read_edges(table: Any) -> tuple[Pairs, tuple[Hashable, ...]]:

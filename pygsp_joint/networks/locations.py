@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.spatial import KDTree
 
 from pygsp_joint._checks import whole_number
 from pygsp_joint._extras import is_instance, require
 from pygsp_joint.graph.sources import LabelledGraph, on_unit_sphere
-from pygsp_joint.networks.neighbours import Pairs, joined, tie_order
+from pygsp_joint.networks.nearest import Points
+from pygsp_joint.networks.neighbours import joined, tie_order
+from pygsp_joint.networks.sites import edges_of
 from pygsp_joint.signals import tables
 from pygsp_joint.signals.arrays import as_array
 from pygsp_joint.signals.labelled import Labels
@@ -25,6 +26,7 @@ _LONGITUDE = {"longitude", "lon", "long", "lng", "longitud", "longitudes", "lons
 _LATITUDE = {"latitude", "lat", "latitud", "latitudes", "lats"}
 _PLANE = ({"x", "easting"}, {"y", "northing"})
 _HEIGHT = {"elevation", "elev", "altitude", "alt", "height", "z"}
+_WIDEST_SITE = 0.5 / 6_371  # Half a kilometre, as an arc.
 _IDENTIFIERS = ({"id", "code"}, {"station", "sensor", "site", "node", "vertex"}, {"name", "label"})
 
 
@@ -37,9 +39,12 @@ def graph_from_locations(stations: "DataFrame | ArrayLike", k: int = 6) -> Label
         A table has a row for each station, and is labelled by its index, or by a column of
         identifiers if the index only counts rows. Its latitudes and longitudes, in degrees, give
         distances on the globe. Columns ``x``, ``y`` and perhaps ``z`` give straight distances,
-        and so does an array.
+        and so does an array. The table may be of pandas or polars, or an xarray object with such
+        coordinates.
     k : int
         The neighbours that each station chooses. Two are joined if either chooses the other.
+        Stations at one site count as one neighbour. From 6 on, groups that would be cut off are
+        joined by their shortest links.
 
     Returns
     -------
@@ -72,20 +77,11 @@ def graph_from_locations(stations: "DataFrame | ArrayLike", k: int = 6) -> Label
         coords, labels, on_globe = _read_points(stations), None, False
 
     points = on_unit_sphere(coords) if on_globe else coords.copy()
-    pairs = _nearest(points, labels, k)
-    if on_globe:  # Chords rank as great circles do.
-        pairs = pairs._replace(lengths=2 * np.arcsin(np.minimum(pairs.lengths / 2, 1)))
-    return joined(pairs, len(coords), labels, coords=coords, points=points)
-
-
-def _nearest(points: NDArray, labels: Labels, k: int) -> Pairs:
-    count = len(points)
-    order, k = tie_order(labels, count), min(k, count - 1)
-    lengths, found = KDTree(points[order]).query(points[order], range(1, k + 2))
-    # Among stations at one place, a station need not find itself first, or at all.
-    others = found != np.arange(count)[:, None]
-    others[others.all(axis=1), -1] = False
-    return Pairs(np.repeat(order, k), order[found[others]], lengths[others])
+    order = tie_order(labels, len(points))
+    edges = edges_of(
+        Points(points[order], on_globe), len(points), k, _WIDEST_SITE if on_globe else np.inf
+    )
+    return joined(edges, order, len(points), labels, coords=coords, points=points)
 
 
 def _read_points(points: Any) -> NDArray:

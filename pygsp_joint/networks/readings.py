@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from pygsp_joint import signals
 from pygsp_joint._checks import whole_number
 from pygsp_joint.graph.sources import LabelledGraph
-from pygsp_joint.networks.neighbours import Pairs, joined, nearest_in_blocks, tie_order
+from pygsp_joint.networks.nearest import Matrix
+from pygsp_joint.networks.neighbours import joined, tie_order
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 _FEWEST_SHARED = 3  # Any two readings lie on a line.
 _DOUBT = 2  # Standard errors taken off a correlation. More favours pairs with a long overlap.
+_ROUNDING = 1e-12  # Relative. Readings or correlations that differ by less are equal.
 _WILD = 3  # Readings are cut this many spreads beyond the central 80%. Less cuts real peaks too.
 
 
@@ -66,10 +68,14 @@ def graph_from_readings(
     order, values = order[is_usable], values[is_usable]
     if not len(order):
         raise ValueError("No sensor's readings vary, so none moves with another.")
-    between = _with_holes(values) if np.isnan(values).any() else _without_holes(values)
-    found = nearest_in_blocks(between, len(order), k)
-    lengths = np.sqrt(np.maximum(1 + found.lengths, 0))
-    return joined(Pairs(order[found.sources], order[found.targets], lengths), count, labels)
+    correlations = _with_holes(values) if np.isnan(values).any() else _without_holes(values)
+
+    def distances(rows: NDArray) -> NDArray:
+        squares = 1 - correlations(rows)
+        squares[squares < _ROUNDING] = 0
+        return np.sqrt(squares, out=squares)
+
+    return joined([Matrix(distances).nearest(np.arange(len(order)), k)], order, count, labels)
 
 
 def _standardised(values: NDArray) -> NDArray:
@@ -80,25 +86,27 @@ def _standardised(values: NDArray) -> NDArray:
         np.take_along_axis(ordered, np.round(share * (counts - 1)).astype(int), axis=1)
         for share in (0.1, 0.9)
     )
-    margin = np.where(high > low, _WILD * (high - low), np.inf)
+    rounding = _ROUNDING * abs(low)
+    margin = np.where(high - low > rounding, _WILD * (high - low), np.inf)
     values = np.clip(values, low - margin, high + margin) - low
+    values[abs(values) <= rounding] = 0
     with np.errstate(invalid="ignore", divide="ignore"):
         values -= np.nansum(values, axis=1, keepdims=True) / counts
         return values / np.sqrt(np.nansum(values**2, axis=1, keepdims=True) / counts)
 
 
-def _without_holes(values: NDArray) -> Callable[[slice], NDArray]:
-    """Return what gives some rows of the correlations, negated so that the least is nearest."""
-    scaled = values / -values.shape[1]
+def _without_holes(values: NDArray) -> Callable[[NDArray], NDArray]:
+    """Return what gives some rows of the correlations."""
+    scaled = values / values.shape[1]
     return lambda rows: scaled[rows] @ values.T
 
 
-def _with_holes(values: NDArray) -> Callable[[slice], NDArray]:
+def _with_holes(values: NDArray) -> Callable[[NDArray], NDArray]:
     """Do the same with each pair's means and variances at the times that it shares."""
     known, values = 1.0 * ~np.isnan(values), np.nan_to_num(values)
     squares = values**2
 
-    def between(rows: slice) -> NDArray:
+    def between(rows: NDArray) -> NDArray:
         shared = known[rows] @ known.T
         own, other = values[rows] @ known.T, known[rows] @ values.T
         covariance = shared * (values[rows] @ values.T) - own * other
@@ -110,6 +118,6 @@ def _with_holes(values: NDArray) -> Callable[[slice], NDArray]:
             # Fisher's z has the standard error 1 / sqrt(n - 3); this is tanh(z - doubt).
             doubt = np.tanh(_DOUBT / np.sqrt(shared - _FEWEST_SHARED + 0.5))
             cautious = (r - doubt) / (1 - r * doubt)
-        return np.where(varies & (shared >= _FEWEST_SHARED), -cautious, np.inf)
+        return np.where(varies & (shared >= _FEWEST_SHARED), cautious, -np.inf)
 
     return between

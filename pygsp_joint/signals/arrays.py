@@ -50,7 +50,7 @@ def as_floats(source: Any) -> Any:
     if is_instance(source, "zarr", "Array"):  # It may not fit in memory.
         source = require("dask.array", "A Zarr array").from_zarr(source)
     try:
-        values = source if is_lazy(source) else as_array(source)
+        values: Any = source if is_lazy(source) else as_array(source)
     except ValueError as error:
         raise ValueError(f"Expected a signal whose rows have one length: {error}") from error
 

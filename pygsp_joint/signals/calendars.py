@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 Rule = Callable[[NDArray], NDArray]  # From counts to days, as datetime64.
 
 _LAST = 31
-_WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+_WEEKDAYS = ("Thu", "Fri", "Sat", "Sun", "Mon", "Tue", "Wed")  # From the first of 1970.
 _SHORTEST_PART = 4  # Days. Dates that come more often have a step of whole days.
 
 
@@ -82,7 +82,7 @@ def _looser_rules(first: np.datetime64, numbers: NDArray) -> Iterator[Rule]:
     def rolled(day: int, roll: str, weekmask: str, months: NDArray) -> NDArray:
         return np.busday_offset(_on_day(day, months), 0, roll, weekmask)  # type: ignore[call-overload]
 
-    weekday = _WEEKDAYS[first.item().weekday()]
+    weekday = _WEEKDAYS[int(first.astype(np.int64)) % 7]
     for weekmask, days in (("1111100", [numbers.min(), numbers.max()]), (weekday, [8, 15, 22])):
         yield partial(rolled, 1, "forward", weekmask)
         yield partial(rolled, _LAST, "backward", weekmask)

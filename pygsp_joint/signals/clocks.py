@@ -1,7 +1,6 @@
 """The ways to count time in which a record may be regular."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -117,8 +116,9 @@ def _calendars(pd: Any, wall: Any, from_wall: Callable[[Any], Any]) -> list[Cloc
     elif parts := calendars.in_parts(days, "Y"):
         found.append(clock(parts[0], YEAR / parts[2], parts[1]))
     if np.is_busday(days).all():
-        count, rule = np.busday_count(days[0], days), partial(np.busday_offset, days[0])
-        found.append(clock(count, BUSINESS_DAY, rule)._replace(worked=DAY))
+        count = np.busday_count(days[0], days)
+        working = clock(count, BUSINESS_DAY, lambda ticks: np.busday_offset(days[0], ticks))
+        found.append(working._replace(worked=DAY))
     return found
 
 

@@ -161,6 +161,10 @@ def read_record(
 
 def read_steps(x: Any, n_vertices: int, labels: Labels) -> tuple[NDArray, Callable[[NDArray], Any]]:
     """Read one step or a block of any length, as ``(N, t)``; and return the way back."""
+    is_plain_step = type(x) is np.ndarray and x.shape == (n_vertices,) and x.dtype == float
+    if is_plain_step and np.isfinite(x).all():  # The checks below cost more than its filtering.
+        _warn_of_order(labels)
+        return x[:, None], lambda result: result[:, 0]
     if is_instance(x, "pandas", "Series") and _is_one_step(x, n_vertices, labels):
         row = x.to_frame(0).T
         block, back = read_steps(row, n_vertices, labels)

@@ -89,7 +89,7 @@ def _parts(duration: str | datetime.timedelta | np.timedelta64) -> list[tuple[fl
     if isinstance(duration, np.timedelta64):
         unit = np.datetime_data(duration.dtype)[0]
         spelled = {"M": "month", "m": "minute", "ms": "millisecond"}.get(unit, unit)
-        return [] if unit == "generic" else [(duration / np.timedelta64(1, unit), spelled)]
+        return [] if unit == "generic" else [(duration / np.ones(1, f"m8[{unit}]")[0], spelled)]
     text = duration.strip().removeprefix("+")
     if iso := re.fullmatch(_ISO, text):
         dated = zip(iso.groups(), ("year", "month", "week", "day"), strict=False)

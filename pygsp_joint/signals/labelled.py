@@ -96,7 +96,10 @@ class Labelling(ABC):
         return self._relabelled(vertices, pd.RangeIndex(domain.shape[1], name="time"), self.attrs)
 
     def _relabelled(self, vertices: Any, times: Any, attrs: dict) -> Self:
-        in_order = {"vertex_order": np.arange(len(vertices)), "time_order": np.arange(len(times))}
+        in_order: dict = {
+            "vertex_order": np.arange(len(vertices)),
+            "time_order": np.arange(len(times)),
+        }
         return replace(self, vertices=vertices, times=times, attrs=attrs, **in_order)
 
     @abstractmethod
@@ -159,13 +162,17 @@ class _ArrayLabelling(Labelling):
     coords: Any = None
     unstack: Unstacking | None = None  # For a Dataset, whose first two axes were named ``were``.
     were: tuple = ()
+    further_shape: tuple = ()
 
     @property
     def variables(self) -> tuple[str, ...] | None:
         further = self.axes[2:]
-        if not further or any(dim not in self.coords for dim in further):
+        if not any(dim in self.coords for dim in further):
             return None
-        names = (self.coords[dim].to_numpy().tolist() for dim in further)
+        names = (
+            self.coords[dim].to_numpy().tolist() if dim in self.coords else range(size)
+            for dim, size in zip(further, self.further_shape, strict=False)
+        )
         return tuple(", ".join(map(_text, parts)) for parts in itertools.product(*names))
 
     @property

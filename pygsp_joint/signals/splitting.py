@@ -135,7 +135,8 @@ def _split_array(array: Any, n_vertices: int | None, labels: Labels) -> tuple[An
     found = _ArrayLabelling(
         *indexes, array.attrs, name=array.name, axes=axes, dims=array.dims, coords=coords
     )
-    return array.transpose(*axes).data, found
+    values = array.transpose(*axes).data
+    return values, replace(found, further_shape=values.shape[2:])
 
 
 def _split_dataset(dataset: Any, n_vertices: int | None, labels: Labels) -> tuple[Any, Labelling]:
@@ -148,9 +149,13 @@ def _split_dataset(dataset: Any, n_vertices: int | None, labels: Labels) -> tupl
         )
     were = _vertex_and_time(dataset, list(dict.fromkeys(pairs)), n_vertices, labels)
     stack, coords, unstack = stacked(dataset, *were)
-    axes, indexes = _axes(stack.dims, *were), map(dataset.get_index, were)
+    axes, indexes = (
+        _axes(stack.dims, *were),
+        (dataset.get_index(were[0]), dataset.get_index(were[1])),
+    )
     found = _ArrayLabelling(*indexes, dataset.attrs, axes=axes, dims=stack.dims, coords=coords)
-    return stack.transpose(*axes).data, replace(found, unstack=unstack, were=were)
+    values = stack.transpose(*axes).data
+    return values, replace(found, unstack=unstack, were=were, further_shape=values.shape[2:])
 
 
 def _axes(dims: tuple, vertex: Hashable, time: Hashable) -> tuple:
