@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 from pygsp_joint import _moved, datasets, filters, plotting
 from pygsp_joint.filters.joint import JointFilter
 from pygsp_joint.filters.polynomial import PolynomialFilter
+from pygsp_joint.filters.recursive import RecursiveFilter
 from pygsp_joint.filters.stream import Stream
 from pygsp_joint.graph import TemporalGraph
 from pygsp_joint.graph.ordering import vertex_order
@@ -25,6 +26,7 @@ __all__ = [
     "JointFilter",
     "JointModel",
     "PolynomialFilter",
+    "RecursiveFilter",
     "Stream",
     "TemporalGraph",
     "datasets",
