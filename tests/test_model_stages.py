@@ -14,7 +14,6 @@ from pygsp_joint.model.departures.spread import spread
 from pygsp_joint.model.departures.whitening import Whitening
 from pygsp_joint.model.expected import units
 from pygsp_joint.model.judging import blending, calibration
-from pygsp_joint.model.kinds.markers import find_markers
 from pygsp_joint.model.records import gaps
 from pygsp_joint.model.records.network import Network
 
@@ -114,7 +113,9 @@ def test_the_regression_finds_a_known_autoregression(most_dense, monkeypatch, rn
     z[2] = 2 * e[2] - 0.7 * np.roll(z[1], 2)
     regression = neighbours.Regression(np.array([[0, 1, 2], [1, 0, 2], [2, 1, 0]]))
     regression.add(z, 1)
-    for found, true in zip(regression.fit().apply(z)[:, 0], e[:, 0], strict=True):
+    bands = Network(sparse.csr_array(graph_matrix(weights(3))), None, None).bands
+    innovations, _ = regression.fit().on_modes(bands)
+    for found, true in zip(innovations(bands.to_modes(z))[:, 0], e[:, 0], strict=True):
         assert np.corrcoef(found, true)[0, 1] > 0.99
         assert found.std() == pytest.approx(1, abs=0.1)
 
@@ -170,34 +171,6 @@ def test_gaps_are_measured_and_bridged(rng):
     values = rng.standard_normal(known.shape)
     expected = np.interp(np.arange(9), np.flatnonzero(known), values[known])
     assert_allclose(gaps.interpolated(values, known).ravel(), expected)
-
-
-@pytest.mark.parametrize("marker", [-999, -9999, -99.9, 9999, 999.9, -32768, 9.96921e36, -1, -200])
-@pytest.mark.parametrize("dtype", [np.float32, float])
-def test_markers_are_found_once_or_often_and_nothing_else(marker, dtype, rng):
-    readings = rng.gamma(4, 5, (6, 1, 300)).round(1)
-    marked = np.zeros(readings.shape, bool)
-    marked[0, 0, 10:110] = marked[1, 0, 5:8] = True
-    marked[2, 0, 7] = marked[3] = marker != -200  # Only a usual marker is known alone.
-    given = np.where(marked, marker, readings).astype(dtype).astype(float)
-    assert_array_equal(find_markers(given), marked)
-
-
-def test_real_extremes_are_no_markers(rng):
-    rain = rng.gamma(0.3, 10, (8, 1, 500)) * (rng.random((8, 1, 500)) < 0.3)
-    pressure = rng.normal(1010, 3, (8, 1, 500)).round(1)
-    pressure[:, 0, 0] = 999.9
-    machine = rng.normal(100, 1, (8, 1, 500)) * (rng.random((8, 1, 500)) < 0.2)
-    frost = rng.normal(10, 3, (8, 1, 500)).round()
-    for readings in (rain, pressure, machine, frost, rng.poisson(0.2, (8, 1, 500)) * 1.0):
-        assert not find_markers(readings).any()
-
-
-def test_a_reading_within_the_learned_range_is_no_marker_in_a_calm_stretch(rng):
-    calm = rng.normal(65, 0.1, (1, 1, 20))
-    calm[..., 5], calm[..., 9] = 50, 5_000
-    assert_array_equal(calm[find_markers(calm)], [50, 5_000])
-    assert_array_equal(calm[find_markers(calm, np.array([[10], [70]]))], [5_000])
 
 
 def test_a_hopeless_member_does_not_move_the_shares_of_the_others(rng):

@@ -3,6 +3,8 @@
 The equations are in ``docs/recovery.rst``, under the names used here.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from pygsp_joint._checks import fits_in_memory
-from pygsp_joint.spectrum.bands import Bands, cosine
+from pygsp_joint.spectrum.bands import Bands, cosine, economical
 from pygsp_joint.spectrum.records import SEED, solve, tracked
 from pygsp_joint.spectrum.smoothing import LOWEST_FLOOR, Spectrum, without_notches
 
@@ -45,6 +47,20 @@ _LUCK = 2  # On a flat floor, the winning rectangle is this many standard errors
 
 _BYTES_PER_VALUE = {"complete": 48, "with holes": 104}
 _TINY = 1e-300
+
+
+class Schedule(NamedTuple):
+    """How a spectrum is learned through holes.
+
+    ``fill(power, start, holes)`` improves the holes, and tells whether it reached its goal. Rounds
+    stop once the mean change of the power's logarithm is under ``settled``. Polynomial bands may
+    draw with an error of ``tolerance``, and any tolerance allows single precision.
+    """
+
+    fill: Callable[[NDArray, NDArray, NDArray], tuple[NDArray, bool]]
+    sweeps: int = _SWEEPS_PER_ROUND
+    settled: float = 0.0
+    tolerance: float = 0.0
 
 
 class Model(NamedTuple):
@@ -84,7 +100,9 @@ def _in_rectangles(table: NDArray) -> NDArray:
     return np.maximum(sums.ravel(), _TINY)
 
 
-def smoothed(bands: Bands, spectra: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+def smoothed(
+    bands: Bands, spectra: NDArray, sweeps: int = _SWEEPS
+) -> tuple[NDArray, NDArray, NDArray]:
     """Return the power, energy and counts of complete records, from their transforms in time."""
     n_vertices, n_records, n_times = spectra.shape
     counts = np.outer(bands.counts, np.full(n_times, n_records))
@@ -93,7 +111,7 @@ def smoothed(bands: Bands, spectra: NDArray) -> tuple[NDArray, NDArray, NDArray]
     lost = n_records * bands.energy(constant)
     counts[:, :1] = np.maximum(counts[:, :1] - lost, _LEAST_COUNT)
     energy = bands.energy(spectra)
-    return Spectrum(bands, n_times).fit(energy, counts, _SWEEPS), energy, counts
+    return Spectrum(bands, n_times).fit(energy, counts, sweeps), energy, counts
 
 
 def learn(
@@ -104,7 +122,7 @@ def learn(
     The ``values`` have shape ``(N, records, T)``, mean 0 and variance 1, and are 0 where unknown.
     With ``notches``, the power keeps its narrow dips, which describe a record but spoil its fill.
     """
-    model = _in_rounds(values, known, bands, progress, _EFFORT, notches)
+    model = _in_rounds(values, known, bands, progress, None, notches)
     if known.all():
         return model
     filled, _ = _filled(bands, model.power, model.filled, ~known, _FINAL_RESIDUAL)
@@ -112,15 +130,20 @@ def learn(
 
 
 def learn_power(
-    values: NDArray, known: NDArray, bands: Bands, progress: bool, effort: int = _EFFORT
+    values: NDArray, known: NDArray, bands: Bands, progress: bool, schedule: Schedule | None = None
 ) -> tuple[NDArray, NDArray]:
     """Return the power that :func:`learn` finds, and the records only roughly filled."""
-    model = _in_rounds(values, known, bands, progress, effort, notches=False)
+    model = _in_rounds(values, known, bands, progress, schedule, notches=False)
     return without_notches(model.power), model.filled
 
 
 def _in_rounds(
-    values: NDArray, known: NDArray, bands: Bands, progress: bool, effort: int, notches: bool
+    values: NDArray,
+    known: NDArray,
+    bands: Bands,
+    progress: bool,
+    schedule: Schedule | None,
+    notches: bool,
 ) -> Model:
     """Alternate between filling the holes and updating the power.
 
@@ -138,16 +161,24 @@ def _in_rounds(
     _require_room(_BYTES_PER_VALUE["with holes"] * (1 + copies) * values.size)
     real, simulated = np.s_[:, :n_records], np.s_[:, n_records:]
     holes = ~np.tile(known, (1, 1 + copies, 1))
+    present, n_present = ~holes, (~holes).sum(axis=(0, 2))
     white = bands.white((n_vertices, copies * n_records, n_times), np.random.default_rng(SEED))
-    n_steps = int(np.clip(effort // holes.size, *_STEPS_PER_ROUND))
+    n_steps = int(np.clip(_EFFORT // holes.size, *_STEPS_PER_ROUND))
+    fill, sweeps, settled, tolerance = schedule or Schedule(
+        partial(_filled, bands, residual=_ROUGH_RESIDUAL, n_steps=n_steps)
+    )
 
     spectrum, power, floor = Spectrum(bands, n_times), _first_guess(bands, n_times), _HIGHEST_FLOOR
-    filled, most_counts = np.zeros(holes.shape), _MOST_PER_MODE * n_records * bands.counts[:, None]
+    filled, most_counts = (
+        np.zeros(holes.shape, np.float32),
+        _MOST_PER_MODE * n_records * bands.counts[:, None],
+    )
     for rounds_left in tracked(range(_ROUNDS)[::-1], progress, "Learning the spectrum"):
-        given = np.hstack([values, bands.draw(power, white)])
-        given -= given.mean(axis=(0, 2), keepdims=True, where=~holes)
-        start = np.where(holes, filled, given)
-        filled, is_solved = _filled(bands, power, start, holes, _ROUGH_RESIDUAL, n_steps)
+        working = economical(values, power.min()).dtype if tolerance else values.dtype
+        drawn = bands.draw(power, white.astype(working, copy=False), tolerance)
+        given = np.hstack([values, drawn], dtype=working)
+        given -= (np.einsum("nrt,nrt->r", given, present, dtype=float) / n_present)[:, None]
+        filled, is_solved = fill(power, np.where(holes, filled, given), holes)
         if not is_solved:
             floor = min(floor * _FLOOR_STEP, _HIGHEST_FLOOR)
         elif rounds_left:  # The final solve gets no floor that a round has not tried.
@@ -158,10 +189,13 @@ def _in_rounds(
         counts = expected / bands.realised(power)
         excess = np.maximum(counts / most_counts, 1) ** 2
         energy, counts = energy / excess, counts / excess
-        power = spectrum.fit(energy, counts, _SWEEPS_PER_ROUND, floor)
+        previous, power = power, spectrum.fit(energy, counts, sweeps, floor)
         power = power if notches else without_notches(power)
+        change = np.average(abs(np.log(power / previous)).mean(axis=1), weights=bands.counts)
+        if change < settled:
+            break
     worth = copies / (1 + copies)  # The simulated counts add their own chance error.
-    return Model(bands, filled[real], power, worth * energy, worth * counts)
+    return Model(bands, filled[real].astype(float), power, worth * energy, worth * counts)
 
 
 def _require_room(n_bytes: int) -> None:

@@ -1,6 +1,6 @@
 """A smooth spectrum from noisy energies, with as much detail as the data supports."""
 
-from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,24 +33,51 @@ _NOTCH_MEDIAN = 7
 _DEEPEST_DIP = 2
 
 LOWEST_FLOOR = 1e-12  # Of the power, for a variance of 1. It keeps 1 / power within rounding.
+_NEGLIGIBLE = 1e-3  # A floor that is a smaller share of all power is ignored, which is quicker.
 _LEAST_RATIO = 1e-30
 _TINY = 1e-300
 
 
-@dataclass
 class _Layer:
     """The ``logs`` of a factor at its knots, and the triangles that spread them on each axis."""
 
-    on_graph: NDArray
-    in_time: sparse.csr_array
-    logs: NDArray
-    mixture: NDArray
+    def __init__(self, on_graph: NDArray, in_time: sparse.csr_array) -> None:
+        self._on_graph, self._in_time = on_graph, in_time
+        self._pools = {
+            power: (on_graph.T**power, sparse.csr_array(in_time.T**power)) for power in (1, 2)
+        }
+        self.logs = np.zeros((on_graph.shape[1], in_time.shape[1]))
+        self.mixture = np.ones(len(_STRENGTHS))
 
     def pool(self, table: NDArray, power: int = 1) -> NDArray:
-        return (self.on_graph**power).T @ table @ self.in_time**power
+        on_graph, in_time = self._pools[power]
+        return (in_time @ (on_graph @ table).T).T
 
     def spread(self, logs: NDArray) -> NDArray:
-        return self.on_graph @ (logs @ self.in_time.T)
+        """Return a table, or the one row that all bands share."""
+        rows = (self._in_time @ logs.T).T
+        return self._on_graph @ rows if len(rows) > 1 else rows
+
+
+class _Counted(NamedTuple):
+    """What follows from a layer's counts alone. Its arrays of strengths by knots cost the most."""
+
+    expected: NDArray
+    samples: NDArray
+    shapes: NDArray
+    evidence: NDArray
+
+    @classmethod
+    def of(cls, layer: _Layer, counts: NDArray) -> Self:
+        expected = layer.pool(counts) + _TINY
+        # Overlapping triangles average more samples than their weights add up to.
+        samples = (expected * (expected / (layer.pool(counts, 2) + _TINY))).ravel()
+        shapes, prior = (samples + _STRENGTHS) / 2, _STRENGTHS / 2
+        return cls(expected, samples, shapes, _log_scaled_gamma(shapes) - _log_scaled_gamma(prior))
+
+
+def _log_scaled_gamma(shapes: NDArray) -> NDArray:
+    return special.gammaln(shapes) - shapes * np.log(shapes)
 
 
 class Spectrum:
@@ -63,11 +90,10 @@ class Spectrum:
     def __init__(self, bands: Bands, n_times: int) -> None:
         on_graph, in_time = _graph_coordinate(bands), _time_coordinate(n_times)
         self._product = np.ones((len(on_graph), n_times))
-        self._layers = []
-        for across, along in _SPACINGS:
-            rows, columns = _basis(on_graph, across).toarray(), _basis(in_time, along)
-            logs = np.zeros((rows.shape[1], columns.shape[1]))
-            self._layers.append(_Layer(rows, columns, logs, np.ones(_STRENGTHS.shape)))
+        self._layers = [
+            _Layer(_basis(on_graph, across).toarray(), _basis(in_time, along))
+            for across, along in _SPACINGS
+        ]
 
     def fit(
         self, energy: NDArray, counts: NDArray, sweeps: int, floor: float = LOWEST_FLOOR
@@ -76,17 +102,23 @@ class Spectrum:
 
         Return the power, which is the layers' product on top of a white ``floor``.
         """
+        counted: dict[_Layer, _Counted] = {}
         for layer in self._layers * sweeps:
-            power = self._product + floor
-            share = self._product / power  # What is under the floor says nothing of the layers.
-            found = layer.pool(share * energy / power)
-            expected = layer.pool(share * counts) + _TINY
-            # Overlapping triangles average more samples than their weights add up to.
-            samples = expected * (expected / (layer.pool(share * counts, 2) + _TINY))
-            ratios = np.exp(layer.logs) * found / expected
+            if self._product.min() > floor / _NEGLIGIBLE:
+                found = layer.pool(energy / self._product)
+                if layer not in counted:
+                    counted[layer] = _Counted.of(layer, counts)
+                cells = counted[layer]
+            else:
+                power = self._product + floor
+                share = self._product / power  # What is under the floor says nothing of layers.
+                found = layer.pool(share * energy / power)
+                cells = _Counted.of(layer, share * counts)
+            ratios = np.exp(layer.logs) * found / cells.expected
             if layer.logs.size > 1:
-                ratios = _shrunk(ratios.ravel(), samples.ravel(), layer.mixture)
-            logs = np.log(np.maximum(ratios, _LEAST_RATIO)).reshape(layer.logs.shape)
+                logs = _shrunk_logs(ratios.ravel(), cells, layer.mixture).reshape(ratios.shape)
+            else:
+                logs = np.log(np.maximum(ratios, _LEAST_RATIO))
             self._product *= np.exp(layer.spread(logs - layer.logs))
             layer.logs = logs
         return self._product + floor
@@ -131,16 +163,12 @@ def _basis(points: NDArray, spacing: float) -> sparse.csr_array:
     return basis[:, basis.sum(axis=0) > 0]
 
 
-def _shrunk(ratios: NDArray, samples: NDArray, mixture: NDArray) -> NDArray:
-    """Return each ratio's posterior estimate, and improve the prior's mixture in place."""
-    totals = ratios * samples + _STRENGTHS
-    shapes = (samples + _STRENGTHS) / 2
-    evidence = special.gammaln(shapes) - special.gammaln(_STRENGTHS / 2)
-    evidence += _STRENGTHS / 2 * np.log(_STRENGTHS) - shapes * np.log(totals)
+def _shrunk_logs(ratios: NDArray, cells: _Counted, mixture: NDArray) -> NDArray:
+    """Return the posterior mean of each ratio's logarithm, and improve the mixture in place."""
+    logs = np.log((ratios * cells.samples + _STRENGTHS) / (2 * cells.shapes))
+    evidence = cells.evidence - cells.shapes * logs
     likelihood = np.exp(evidence - evidence.max(axis=0))
     for _ in range(_MIXTURE_STEPS):
-        posterior = mixture * likelihood
-        posterior /= posterior.sum(axis=0)
-        mixture[:] = posterior.sum(axis=1, keepdims=True) + _MIXTURE_PRIOR
-    estimates = totals / (samples + _STRENGTHS)
-    return np.exp((posterior * np.log(estimates)).sum(axis=0))
+        prior, inverse_totals = mixture.copy(), 1 / (mixture @ likelihood)
+        mixture[:] = prior * (likelihood @ inverse_totals) + _MIXTURE_PRIOR
+    return prior @ (likelihood * logs) * inverse_totals

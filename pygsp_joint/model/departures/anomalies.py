@@ -9,6 +9,7 @@ from pygsp_joint.model.departures.law import Posterior
 from pygsp_joint.spectrum.records import SEED
 
 _SIMULATED_VALUES = 500_000  # More measure each sensor's standard deviation more exactly.
+_HUGE = 1e6
 
 
 def anomaly_scores(posterior: Posterior, readings: NDArray, window: int) -> NDArray:
@@ -46,4 +47,7 @@ def _variances(law: Gaussian, n_vertices: int, window: int) -> tuple[NDArray, ND
 
 
 def _sums(values: NDArray, window: int) -> NDArray:
+    # A running sum is quicker, but keeps the rounding error of a huge value that has left it.
+    if abs(values).max() > _HUGE:
+        return ndimage.correlate1d(values, np.ones(window), axis=2, mode="constant")
     return window * ndimage.uniform_filter1d(values, window, axis=2, mode="constant")

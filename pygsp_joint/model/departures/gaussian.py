@@ -1,46 +1,28 @@
 """The Gaussian law of a record in standard units, and what it implies for the holes."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack
-from scipy.sparse.linalg import LinearOperator, cg
 
-from pygsp_joint._checks import warn
+from pygsp_joint.model.departures import released
 from pygsp_joint.model.departures.neighbours import Neighbours
+from pygsp_joint.model.departures.preconditioner import preconditioner
+from pygsp_joint.model.departures.solver import DRAW, FINE, QUICK, ROUGH, Effort, solve
 from pygsp_joint.model.departures.whitening import Whitening
-from pygsp_joint.spectrum.bands import Operator
+from pygsp_joint.spectrum.bands import InEachPrecision, Operator, cosine, economical, from_cosine
 
-
-class Effort(NamedTuple):
-    """When a solve stops: at a residual per hole in standard deviations, or after some steps."""
-
-    residual: float
-    work: float  # Values times steps.
-    fewest: int
-    most: int
-    alarm: float = np.inf  # The residual above which stopping is worth a warning.
-
-    def steps(self, size: int) -> int:
-        """Return the most steps for a record of this size."""
-        return int(np.clip(self.work // size, self.fewest, self.most))
-
-
-ROUGH = Effort(3e-2, 1e7, 12, 60)  # While learning, where the next round goes on from here.
-DRAW = Effort(2e-2, 2e7, 20, 300)  # A draw need only be as exact as it is random.
-QUICK = Effort(3e-2, 1e5, 8, 40)  # Before a forecast, which has milliseconds.
-FINE = Effort(3e-3, 6e7, 50, 2_000, alarm=0.2)
+__all__ = ["DRAW", "FINE", "QUICK", "ROUGH", "Effort", "Gaussian"]
 
 
 @dataclass(frozen=True, eq=False)
 class Gaussian:
     """``innovations(x)`` is white noise: the precision is ``Q = Wᵀ Aᵀ V⁻¹ A W``.
 
-    ``W`` is the whitening, ``A`` the neighbours' filter, and ``V`` the local ``variance``.
+    ``W`` is the whitening, ``A`` the neighbours' filter, and ``V`` the local ``variance``. The
+    operators keep the precision of their input.
     """
 
     whitening: Whitening
@@ -48,82 +30,97 @@ class Gaussian:
     n_times: int
     variance: NDArray | float = 1.0
 
-    @cached_property
-    def whiten(self) -> Operator:
-        """``W``."""
-        return self.whitening.operator(self.n_times)
-
     def with_variance(self, variance: NDArray | float) -> Self:
         """Return the law with another local variance."""
-        return replace(self, variance=variance)
+        other = replace(self, variance=variance)
+        vars(other).update(_gain=self._gain, _filter=self._filter)
+        return other
+
+    def economical(self, x: NDArray) -> NDArray:
+        """Return ``x`` in single precision, if that resolves its innovations."""
+        if self.whitening.as_released:
+            return x
+        largest_tap = abs(self.neighbours.taps).max() if self.neighbours else 1.0
+        return economical(x, self.whitening.power.min() / largest_tap**2)
+
+    def whiten(self, x: NDArray) -> NDArray:
+        """Return ``W x``."""
+        return self.whitening.bands.joint(self._gain)(x)
 
     def innovations(self, x: NDArray) -> NDArray:
         """Return ``V^(-1/2) A W x``."""
-        z = self.whiten(x)
-        return (self.neighbours.apply(z) if self.neighbours else z) * self._inverse_deviation
+        return self._weighed(self._filter[0](self._whitened(self.whitening.bands.to_modes(x))))
 
     def adjoint(self, e: NDArray) -> NDArray:
         """Apply the transpose of :meth:`innovations`. White noise comes out with covariance Q."""
-        e = e * self._inverse_deviation
-        return self.whiten(self.neighbours.adjoint(e) if self.neighbours else e)
+        return self.whitening.bands.from_modes(self._whitened(self._filter[1](self._weighed(e))))
 
     def precision(self, x: NDArray) -> NDArray:
         """Return ``Q x``."""
-        return self.adjoint(self.innovations(x))
+        if self.neighbours or self._is_weighed:
+            return self.adjoint(self.innovations(x))
+        return self.whitening.bands.joint(lambda modes: self._gain(self._gain(modes)))(x)
 
     @cached_property
-    def _inverse_deviation(self) -> NDArray | float:
-        return self.variance**-0.5
+    def _gain(self) -> Operator:
+        return self.whitening.gain(self.n_times)
+
+    def _whitened(self, modes: NDArray) -> NDArray:
+        return from_cosine(self._gain(cosine(modes)))
+
+    @cached_property
+    def _filter(self) -> tuple[Operator, Operator]:
+        """``A`` on the bands' modes, and its transpose."""
+        bands = self.whitening.bands
+        if self.neighbours:
+            return self.neighbours.on_modes(bands)
+        return bands.from_modes, bands.to_modes
+
+    @property
+    def _is_weighed(self) -> bool:
+        return bool(np.ndim(self.variance) or self.variance != 1)
+
+    @cached_property
+    def _inverse_deviation(self) -> InEachPrecision:
+        return InEachPrecision(np.asarray(1 / np.sqrt(self.variance)))
+
+    def _weighed(self, e: NDArray) -> NDArray:
+        return e * self._inverse_deviation[e.dtype] if self._is_weighed else e
 
     def filled(
-        self, start: NDArray, holes: NDArray, effort: Effort, noise: NDArray | float = 0.0
+        self, start: NDArray, holes: NDArray, effort: Effort, noise: NDArray | None = None
     ) -> NDArray:
         """Move the values in the holes to the least ``‖innovations(x) - noise‖²``.
 
         Without noise that is their mean, given the other values. With white noise it is a draw.
         """
-        count = int(holes.sum())
-        if not count:
+        if not holes.any():
             return start
-        places = np.flatnonzero(holes)
-        scaling, preconditioner = self._preconditioner(holes, places)
-        change = np.zeros(start.shape)
+        x = self.economical(start)
+        if noise is None:
+            return self.solved(start, holes, effort, self.precision(x))[0]
+        misfit = (self.innovations(x) if x.any() else 0) - noise.astype(x.dtype, copy=False)
+        return self.solved(start, holes, effort, self.adjoint(misfit))[0]
+
+    def solved(
+        self, start: NDArray, holes: NDArray, effort: Effort, gradient: NDArray
+    ) -> tuple[NDArray, bool]:
+        """Go on from the misfit's ``gradient`` at the start, in that one's precision.
+
+        Also tell whether the goal was reached.
+        """
+        places, change = np.flatnonzero(holes), np.zeros(start.shape, gradient.dtype)
 
         def restricted(values: NDArray) -> NDArray:
-            change.reshape(-1)[places] = values * scaling
-            return self.precision(change).reshape(-1)[places] * scaling
+            change.reshape(-1)[places] = values
+            return self.precision(change).take(places)
 
-        right = self.adjoint(noise - self.innovations(start)).reshape(-1)[places] * scaling
-        found, unfinished = cg(
-            LinearOperator((count, count), restricted, dtype=float),
-            right,
-            rtol=0,
-            atol=effort.residual * np.sqrt(count),
-            maxiter=effort.steps(start.size),
-            M=LinearOperator((count, count), preconditioner, dtype=float),
-        )
-        if unfinished and np.isfinite(effort.alarm):
-            left = np.linalg.norm(right - restricted(found)) / np.sqrt(count)
-            if left > effort.alarm:
-                warn(
-                    f"The solver stopped after {unfinished} steps, {left:.2g} standard deviations "
-                    'from its goal. The filled values may be inexact; compare with method="wiener".'
-                )
+        law, right = (self.whitening, self.neighbours, self.variance), -gradient.take(places)
+        if self.whitening.as_released:
+            found, is_solved = released.solve(restricted, right, *law, holes, effort), True
+        else:
+            guess = preconditioner(*law, holes, places, effort.drifts)
+            found, is_solved = solve(restricted, right, guess, effort, start.size)
         result = np.array(start, order="C")
-        result.reshape(-1)[places] += found * scaling
-        return result
-
-    def _preconditioner(
-        self, holes: NDArray, places: NDArray
-    ) -> tuple[NDArray, Callable[[NDArray], NDArray]]:
-        """Scale Q to a diagonal of about 1, and solve each gap as a chain of springs."""
-        level, link = self.whitening.stiffness()
-        strength = self.neighbours.strength if self.neighbours else 1.0
-        diagonal = (level + 2 * link) * strength / self.variance
-        scaling = np.broadcast_to(diagonal, holes.shape)[holes] ** -0.5
-        follows = (np.diff(places, prepend=-2) == 1) & (places % self.n_times > 0)
-        if not follows.any():
-            return scaling, lambda x: x
-        springs = -link / (level + 2 * link) * follows[1:]
-        *factors, _ = lapack.dpttrf(np.full(len(places), 1 + 1e-9), springs)
-        return scaling, lambda x: lapack.dpttrs(*factors, x)[0]
+        result.reshape(-1)[places] += found
+        return result, is_solved

@@ -46,12 +46,17 @@ class Departures:
         law = self.law(known.shape[2])
         if self.neighbours:
             start = law.filled(start, ~known, ROUGH)
-            law = law.with_variance(local_variance(law.innovations(start), known, weights))
+            law = law.with_variance(
+                local_variance(law.innovations(law.economical(start)), known, weights)
+            )
         return Posterior(law, law.filled(start, ~known, FINE), known)
 
     def to_arrays(self) -> dict[str, Any]:
         """Return what is stored."""
-        arrays = {"power": self.whitening.power}
+        arrays = {
+            "power": self.whitening.power,
+            "as_released": np.array(self.whitening.as_released),
+        }
         if self.neighbours:
             arrays |= {"nearest": self.neighbours.nearest, "taps": self.neighbours.taps}
         return arrays
@@ -62,7 +67,8 @@ class Departures:
         power = folder.take("power", (len(nodes), None), within=(0, np.inf))
         if not power.size:
             raise ValueError("a spectrum is empty")
-        power = _mended(power)
+        as_released = "as_released" not in folder.arrays or folder.take("as_released", (), "b")
+        power = _mended(power) if as_released else power
         here = bands.nodes
         if here.shape != nodes.shape or not np.allclose(here, nodes, 0, 1e-9 * abs(here).max()):
             power = np.exp(hats(here, nodes) @ np.log(power))
@@ -70,7 +76,7 @@ class Departures:
         if "taps" in folder.arrays or "nearest" in folder.arrays:
             nearest = folder.take("nearest", (size, None), "i", within=(-1, size))
             neighbours = Neighbours(nearest, folder.take("taps", (size, N_LAGS, nearest.shape[1])))
-        return cls(Whitening(bands, power), neighbours)
+        return cls(Whitening(bands, power, bool(as_released)), neighbours)
 
 
 def _mended(power: NDArray) -> NDArray:

@@ -10,10 +10,10 @@ from pygsp_joint.model.departures.gaussian import ROUGH
 from pygsp_joint.model.departures.law import Departures
 from pygsp_joint.model.departures.neighbours import Regression, nearest_vertices
 from pygsp_joint.model.departures.spikes import screened
-from pygsp_joint.model.departures.whitening import Whitening
+from pygsp_joint.model.departures.whitening import SERIES_TOLERANCE, Whitening
 from pygsp_joint.model.records.gaps import interpolated
 from pygsp_joint.spectrum.bands import Bands
-from pygsp_joint.spectrum.learning import learn_power
+from pygsp_joint.spectrum.learning import Schedule, learn_power
 from pygsp_joint.spectrum.records import tracked
 
 # A round draws the holes and refits the neighbours. Rounds go on while they gain enough.
@@ -22,7 +22,13 @@ _LEAST_GAIN = 0.004  # In log-likelihood per value and round.
 _ROUNDS_WORK = 6_000_000  # Values times rounds, at most.
 _LAST_ROUNDS = 2  # With the held-out readings put back.
 _LEAST_SHARE = 1 / 3  # Of a new draw in the moments. Less averages more, but forgets more slowly.
-_SPECTRUM_EFFORT = 10_000_000
+
+_CRUDE_SWEEPS = 3  # Of the smoother, for a spectrum that only looks for spikes.
+_SWEEPS_PER_ROUND = 3
+# A rough fill leaks energy between cells, and the fewer the readings, the less of it they outweigh.
+_RESIDUAL_PER_READING = 0.07
+_FEWEST_STEPS, _MOST_STEPS = 30, 200
+_SETTLED = 0.06  # A spectrum is learned once a round changes it by less, on average.
 
 
 def crudely_screened(
@@ -30,7 +36,7 @@ def crudely_screened(
 ) -> NDArray:
     """Draw in the spikes, which would pass for noise in a spectrum, and fill roughly."""
     start = interpolated(values, known)
-    law = Departures(Whitening.of(bands, start)).law(known.shape[2])
+    law = Departures(Whitening.of(bands, start, _CRUDE_SWEEPS)).law(known.shape[2])
     return screened(law, start, known, weights).values
 
 
@@ -43,7 +49,15 @@ def learn_stationary(
     progress: bool,
 ) -> tuple[Departures, NDArray]:
     """Learn the spectrum of ``cleaned``. Return it, and ``values`` screened and filled by it."""
-    power, start = learn_power(cleaned * known, known, bands, progress, effort=_SPECTRUM_EFFORT)
+    residual = _RESIDUAL_PER_READING * known.mean()
+    effort = ROUGH._replace(residual=residual, fewest=_FEWEST_STEPS, most=_MOST_STEPS)
+
+    def fill(power: NDArray, start: NDArray, holes: NDArray) -> tuple[NDArray, bool]:
+        law = Departures(Whitening(bands, power)).law(known.shape[2])
+        return law.solved(start, holes, effort, law.precision(start))
+
+    schedule = Schedule(fill, _SWEEPS_PER_ROUND, _SETTLED, SERIES_TOLERANCE)
+    power, start = learn_power(cleaned * known, known, bands, progress, schedule)
     found = Departures(Whitening(bands, power))
     law = found.law(known.shape[2])
     return found, screened(law, np.where(known, values, start), known, weights).values
@@ -95,7 +109,7 @@ class Pupil:
         self._drawn = law.filled(np.where(known, self._given, self._drawn), ~known, ROUGH, noise)
         # The first draws come from a poor law, and are soon forgotten.
         share = max(_LEAST_SHARE, min(1, 2 / (1 + len(self._sharpness))))
-        self._regression.add(law.whiten(self._drawn), share)
+        self._regression.add(law.whiten(law.economical(self._drawn)), share)
         neighbours = self._regression.fit(known.mean())
         self._sharpness.append(neighbours.sharpness)
         self.departures = replace(self.departures, neighbours=neighbours)

@@ -2,10 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, sparse
+from scipy.linalg import lapack
+
+from pygsp_joint.spectrum.bands import Bands, InEachPrecision, Operator
 
 N_LAGS = 3  # The present step and the two before. Longer pasts fitted noise.
 
@@ -33,43 +37,53 @@ class Neighbours:
     taps: NDArray
 
     @cached_property
-    def _matrices(self) -> list[NDArray | sparse.csr_array]:
+    def _stacked(self) -> sparse.csr_array:
+        """The matrices of all lags, one below the other."""
         size, count = self.nearest.shape
-        places = (np.repeat(np.arange(size), count), self.nearest.ravel())
-        matrices = [
-            sparse.csr_array((taps.ravel(), places), shape=(size, size))
-            for taps in self.taps.swapaxes(0, 1)
-        ]
-        return [matrix.toarray() if size <= _DENSE else matrix for matrix in matrices]
+        places = (np.repeat(np.arange(N_LAGS * size), count), np.tile(self.nearest.ravel(), N_LAGS))
+        matrix = sparse.csr_array((self.taps.swapaxes(0, 1).ravel(), places), (N_LAGS * size, size))
+        matrix.eliminate_zeros()
+        return matrix
 
-    @cached_property
-    def strength(self) -> NDArray:
-        """The sum of each vertex's squared taps, in its own row and in all others."""
-        squares = (self.taps**2).sum(axis=1).ravel()
-        return np.bincount(self.nearest.ravel(), squares, len(self.nearest))[:, None, None]
+    def response(self, frequencies: NDArray) -> NDArray:
+        """Return the energy that a wave at one vertex leaves in the innovations of all."""
+        taps, total = self.taps, np.zeros((len(self.taps), len(frequencies)))
+        for lag in range(N_LAGS):
+            products = (taps[:, lag:] * taps[:, : N_LAGS - lag]).sum(axis=1).ravel()
+            sums = np.bincount(self.nearest.ravel(), products, len(taps))
+            total += np.outer(sums, np.cos(lag * frequencies) * (2 if lag else 1))
+        return total
 
     @property
     def sharpness(self) -> float:
         """The mean log-likelihood of a value, up to a constant. A better fit has a larger one."""
         return float(np.log(self.taps[:, 0, 0]).mean())
 
-    def apply(self, z: NDArray) -> NDArray:
-        """Return the innovations ``e``."""
-        total = _product(self._matrices[0], z)
-        for lag, matrix in enumerate(self._matrices[1:], 1):
-            total[..., lag:] += _product(matrix, z)[..., :-lag]
-        return total
-
-    def adjoint(self, e: NDArray) -> NDArray:
-        """Apply the transposed filter."""
-        total = _product(self._matrices[0].T, e)
-        for lag, matrix in enumerate(self._matrices[1:], 1):
-            total[..., :-lag] += _product(matrix.T, e)[..., lag:]
-        return total
+    def on_modes(self, bands: Bands) -> tuple[Operator, Operator]:
+        """Return the filter from the modes of ``z`` to ``e``, and its transpose."""
+        if len(self.taps) <= _DENSE:  # The product with the eigenvectors then comes for free.
+            merged = InEachPrecision(bands.to_modes(self._stacked.T.toarray()).T)
+            return partial(_lagged, merged), partial(_led, merged)
+        matrix = InEachPrecision(self._stacked)
+        return (
+            lambda modes: _lagged(matrix, bands.from_modes(modes)),
+            lambda e: bands.to_modes(_led(matrix, e)),
+        )
 
 
-def _product(matrix: NDArray | sparse.csr_array, records: NDArray) -> NDArray:
-    return (matrix @ records.reshape(len(records), -1)).reshape(records.shape)
+def _lagged(stacked: InEachPrecision, z: NDArray) -> NDArray:
+    total, *later = (stacked[z.dtype] @ z.reshape(len(z), -1)).reshape(N_LAGS, *z.shape)
+    for lag, term in enumerate(later, 1):
+        total[..., lag:] += term[..., :-lag]
+    return total
+
+
+def _led(stacked: InEachPrecision, e: NDArray) -> NDArray:
+    shifted = np.empty((N_LAGS, *e.shape), e.dtype)
+    shifted[0] = e
+    for lag in range(1, N_LAGS):
+        shifted[lag, ..., :-lag], shifted[lag, ..., -lag:] = e[..., lag:], 0
+    return (stacked[e.dtype].T @ shifted.reshape(N_LAGS * len(e), -1)).reshape(e.shape)
 
 
 def nearest_vertices(weights: sparse.csr_array, z: NDArray) -> NDArray:
@@ -120,13 +134,25 @@ def _strongest(matrix: sparse.csr_array, count: int) -> sparse.csr_array:
     return sparse.csr_array((1 / (2 + ranks[kept]), (rows[kept], columns[kept])), matrix.shape)
 
 
+class _Solved(NamedTuple):
+    """Each vertex's regression, on features divided by their ``deviations``."""
+
+    deviations: NDArray
+    slopes: NDArray
+    doubts: NDArray  # The diagonal of the inverse of its equations.
+    explained: NDArray  # The sum of squares.
+
+
 class Regression:
     """Ridge regressions of all vertices, on moments averaged over several completed records."""
 
     def __init__(self, nearest: NDArray) -> None:
         size, count = nearest.shape
         self._nearest = nearest
-        self._moments = np.zeros((size, N_LAGS * count, N_LAGS * count))
+        # Among few vertices, the moments of all pairs are quicker than those of each one's own.
+        width, pairs = N_LAGS * count, (N_LAGS * size, N_LAGS * size)
+        self._moments = np.zeros(pairs if size <= _DENSE else (size, width, width))
+        self._rows = np.hstack([nearest + lag * size for lag in range(N_LAGS)])
         self._n_samples = 0
 
         lags, ranks = np.divmod(np.arange(N_LAGS * count), count)
@@ -145,19 +171,19 @@ class Regression:
         storminess = ndimage.gaussian_filter1d(energy, 1 + _STORM_VALUES / len(z))
         emphasis = (_CALMEST + storminess / (energy.mean() or 1)) ** -0.5
         emphasis *= np.sqrt(energy.sum() / ((emphasis**2 * energy).sum() or 1))
-        lagged = np.zeros((N_LAGS, *z.shape))
+        lagged = np.zeros((N_LAGS, *z.shape), z.dtype)
         for lag in range(N_LAGS):
             lagged[lag, ..., lag:] = z[..., : max(z.shape[2] - lag, 0)]
-        lagged = (lagged * emphasis).reshape(N_LAGS * len(z), -1)
-        rows = np.hstack([self._nearest + lag * len(z) for lag in range(N_LAGS)])
+        lagged *= (np.sqrt(share) * emphasis).astype(z.dtype)
+        lagged = lagged.reshape(N_LAGS * len(z), -1)
 
         self._moments *= 1 - share
-        if len(z) <= _DENSE:
-            self._moments += share * (lagged @ lagged.T)[rows[:, :, None], rows[:, None]]
+        if self._moments.ndim == 2:
+            self._moments += lagged @ lagged.T
             return
-        for block in _blocks(len(z), rows.shape[1] * self._n_samples):
-            features = lagged[rows[block]]
-            self._moments[block] += share * (features @ features.swapaxes(1, 2))
+        for block in _blocks(len(z), self._rows.shape[1] * self._n_samples):
+            features = lagged[self._rows[block]]
+            self._moments[block] += features @ features.swapaxes(1, 2)
 
     def fit(self, observed: float = 1.0) -> Neighbours:
         """Solve the regressions, and move the ridges towards the greatest evidence.
@@ -165,31 +191,54 @@ class Regression:
         Only the share ``observed`` of the moments comes from readings. The rest repeats the model,
         and would confirm any ridge if it counted as evidence.
         """
-        size, width = self._used.shape
-        taps = np.empty((size, width))
-        freedom, energy = np.zeros(width), np.zeros(width)
         ridge = self._ridges[self._groups] * self._penalties
-        for block in _blocks(size, width**2):
-            moments, used = self._moments[block], self._used[block]
-            deviations = np.sqrt(np.einsum("nii->ni", moments) / self._n_samples) + 1e-12
-            moments = moments / deviations[:, :, None] / deviations[:, None]
-            gram, target = moments * used[:, :, None] * used[:, None], moments[:, 0] * used
-            covariance = np.linalg.inv(gram + np.diag(ridge))
-            slopes = np.einsum("nij,nj->ni", covariance, target)
-            determined = 1 - ridge * np.einsum("nii->ni", covariance)
-            # With the ridge's own term, this stays positive however few the samples are.
-            left = self._n_samples - np.einsum("ni,ni->n", slopes, target)
-            variance = np.maximum(left / self._n_samples, 1e-6)[:, None]
-            by_readings = observed * determined
-            freedom += (by_readings / (by_readings + 1 - determined)).sum(axis=0)
-            energy += (self._penalties * slopes**2 / variance).sum(axis=0)
-            slopes[:, 0] = -1
-            taps[block] = -slopes / deviations / np.sqrt(variance)
+        solve = self._each_solved if self._moments.ndim == 2 else self._all_solved
+        deviations, slopes, doubts, explained = solve(ridge)
+        # With the ridge's own term, this stays positive however few the samples are.
+        variance = np.maximum(1 - explained / self._n_samples, 1e-6)[:, None]
+        determined = self._used * (1 - ridge * doubts)
+        by_readings = observed * determined
+        freedom = (by_readings / (by_readings + 1 - determined)).sum(axis=0)
+        energy = (self._penalties * slopes**2 / variance).sum(axis=0)
+        slopes[:, 0] = -1
+        taps = -slopes / deviations / np.sqrt(variance)
 
         # MacKay's rule, with the first ridge as one more observation.
         pooled = partial(np.bincount, self._groups)
         self._ridges = (pooled(freedom) + 1) / (pooled(energy) + 1 / _FIRST_RIDGE)
-        return Neighbours(self._nearest, taps.reshape(size, N_LAGS, -1))
+        return Neighbours(self._nearest, taps.reshape(len(taps), N_LAGS, -1))
+
+    def _deviations(self) -> NDArray:
+        return np.sqrt(np.einsum("...ii->...i", self._moments) / self._n_samples) + 1e-12
+
+    def _each_solved(self, ridge: NDArray) -> _Solved:
+        """Factor each vertex's equations in turn, which suits long ones."""
+        deviations = self._deviations()
+        moments = self._moments / deviations / deviations[:, None]
+        slopes, doubts = np.zeros((2, *self._used.shape))
+        for vertex, used in enumerate(self._used):
+            rows = self._rows[vertex, used]
+            gram = moments.take(rows[:, None] * len(moments) + rows)
+            gram.flat[:: len(rows) + 1] += ridge[used]
+            root, _ = lapack.dpotrf(gram.T, lower=True, overwrite_a=True)
+            inverse, _ = lapack.dtrtri(root, lower=True, overwrite_c=True)
+            slopes[vertex, used] = inverse @ moments[vertex, rows] @ inverse
+            doubts[vertex, used] = np.einsum("ki,ki->i", inverse, inverse)
+        targets = np.take_along_axis(moments[: len(slopes)], self._rows, axis=1)
+        return _Solved(deviations[self._rows], slopes, doubts, (slopes * targets).sum(axis=1))
+
+    def _all_solved(self, ridge: NDArray) -> _Solved:
+        """Invert the equations of many vertices at once, which suits short ones."""
+        deviations = self._deviations()
+        slopes, doubts, targets = np.zeros((3, *self._used.shape))
+        for block in _blocks(len(slopes), len(ridge) ** 2):
+            weights, moments = self._used[block] / deviations[block], self._moments[block]
+            gram = moments * weights[:, :, None] * weights[:, None]
+            targets[block] = moments[:, 0] * weights / deviations[block, :1]
+            covariance = np.linalg.inv(gram + np.diag(ridge))
+            slopes[block] = np.einsum("nij,nj->ni", covariance, targets[block])
+            doubts[block] = np.einsum("nii->ni", covariance)
+        return _Solved(deviations, slopes, doubts, (slopes * targets).sum(axis=1))
 
 
 def _blocks(count: int, values_each: int) -> list[slice]:

@@ -29,13 +29,15 @@ def screened(law: Gaussian, start: NDArray, known: NDArray, weights: sparse.csr_
     values, trusted = law.filled(start, ~known, ROUGH), known
     first_surprise = np.zeros(values.shape)
     for rounds_left in reversed(range(_ROUNDS + 1)):
-        surprise = abs(law.precision(values)) * trusted / np.sqrt(law.whitening.firmness(trusted))
+        gradient = law.precision(law.economical(values))
+        firmness = law.whitening.firmness(trusted).astype(gradient.dtype)
+        surprise = abs(gradient) * trusted / np.sqrt(firmness)
         deviation = _deviation(surprise, trusted, weights)
         found = _peaks(surprise / deviation, weights)
         if not (rounds_left and found.any()):
             break
         first_surprise[found], trusted = surprise[found], trusted & ~found
-        values = law.filled(values, ~trusted, ROUGH)
+        values, _ = law.solved(values, ~trusted, ROUGH._replace(sure=2), gradient)
     # Only with the suspects set aside does the deviation around them show.
     belief = np.maximum(first_surprise / deviation / _DOUBTED, 1) ** -4.0
     # In a very smooth signal, even a departure smaller than one step's change is a surprise.
@@ -56,7 +58,7 @@ def _deviation(surprise: NDArray, known: NDArray, weights: sparse.csr_array) -> 
     usual = np.maximum(usual, 1e-6 * usual.max() + 1e-9)[:, None, None]
     relative = surprise / usual
 
-    readings, variance = _around(1.0 * known, weights) + 1e-9, np.ones(surprise.shape)
+    readings, variance = _around(known.astype(surprise.dtype), weights) + 1e-9, 1.0
     for _ in range(3):
         energy = np.minimum(relative**2, _LARGE_SURPRISE**2 * variance)
         variance = np.maximum(_around(energy, weights) / readings, 1)
@@ -71,10 +73,11 @@ def _around(values: NDArray, weights: sparse.csr_array) -> NDArray:
 
 def _peaks(scores: NDArray, weights: sparse.csr_array) -> NDArray:
     """Mark the high scores that are highest among their neighbours, which a spike surprises too."""
-    peaks = (scores > _EXAMINED) & (scores >= ndimage.maximum_filter1d(scores, 5, axis=2))
+    generous = scores * (1 + np.finfo(scores.dtype).eps ** 0.5)  # Rounding must not break a tie.
+    peaks = (scores > _EXAMINED) & (generous >= ndimage.maximum_filter1d(scores, 5, axis=2))
     vertices, records, times = np.nonzero(peaks)
     links = sparse.coo_array(weights[vertices])
     rivals = scores[links.col, records[links.row], times[links.row]]
-    beaten = links.row[rivals > scores[vertices, records, times][links.row]]
+    beaten = links.row[rivals > generous[vertices, records, times][links.row]]
     peaks[vertices[beaten], records[beaten], times[beaten]] = False
     return peaks

@@ -14,8 +14,10 @@ def local_variance(innovations: NDArray, known: NDArray, weights: sparse.csr_arr
 
     The most likely values of holes add no energy of their own, so only readings are counted.
     """
-    energy, readings = (_smoothed(part, weights) for part in (innovations**2, 1.0 * known))
-    prior = _PRIOR * known.mean() + 1e-12
+    energy, readings = (
+        _smoothed(part, weights) for part in (innovations**2, known.astype(innovations.dtype))
+    )
+    prior = _PRIOR * float(known.mean()) + 1e-12
     return (energy + prior) / (readings + prior)
 
 
@@ -29,6 +31,7 @@ def _smoothed(values: NDArray, weights: sparse.csr_array) -> NDArray:
 
 def neighbourhood_mean(columns: NDArray, weights: sparse.csr_array) -> NDArray:
     """Take one step of a lazy random walk. An isolated vertex keeps its value."""
-    degrees = weights.sum(axis=1)[:, None]
-    moved = (weights @ columns) / np.where(degrees > 0, degrees, 1)
-    return np.where(degrees > 0, 0.25 * columns + 0.75 * moved, columns)
+    degrees = weights.sum(axis=1)
+    moves = sparse.diags_array(0.75 / np.where(degrees > 0, degrees, 1)) @ weights
+    step = moves + sparse.diags_array(np.where(degrees > 0, 0.25, 1))
+    return step.astype(columns.dtype) @ columns

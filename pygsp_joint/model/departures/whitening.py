@@ -12,21 +12,27 @@ from pygsp_joint.spectrum.bands import Bands, Operator, cosine, hats
 from pygsp_joint.spectrum.learning import smoothed
 from pygsp_joint.spectrum.smoothing import without_notches
 
+SERIES_TOLERANCE = 0.02  # Of polynomial bands. The spectrum itself is no surer than this.
+_SWEEPS = 8
 _SLOW = 1 / 16  # The share of time frequencies that stands for the inside of a long gap.
 _LEAST_FIRMNESS = 0.2  # Neighbours hold a reading too, which a chain in time leaves out.
 
 
 @dataclass(frozen=True, eq=False)
 class Whitening:
-    """``power`` is the joint spectrum: graph bands by the cosine frequencies of some length."""
+    """``power`` is the joint spectrum: graph bands by the cosine frequencies of some length.
+
+    A law that was saved in format 1 is computed ``as_released``: see ``released.py``.
+    """
 
     bands: Bands
     power: NDArray
+    as_released: bool = False
 
     @classmethod
-    def of(cls, bands: Bands, complete: NDArray) -> Self:
-        """Estimate the spectrum of records without holes."""
-        return cls(bands, without_notches(smoothed(bands, cosine(complete))[0]))
+    def of(cls, bands: Bands, complete: NDArray, sweeps: int = _SWEEPS) -> Self:
+        """Estimate the spectrum of records without holes. Fewer sweeps give a coarser one."""
+        return cls(bands, without_notches(smoothed(bands, cosine(complete), sweeps)[0]))
 
     def power_for(self, n_times: int) -> NDArray:
         """Return the spectrum at the cosine frequencies of a record of this length."""
@@ -34,15 +40,18 @@ class Whitening:
         length = power.shape[1]
         if length > 1:  # Levels were taken out of the learned record, but another has its own.
             power[:, 0] = power[:, :2].max(axis=1)
+        if n_times == length:
+            return power
         learned, wanted = np.arange(length) / length, np.arange(n_times) / n_times
         if n_times >= length:
             return power @ hats(wanted, learned).T
         shares = hats(learned, wanted)
         return (power @ shares) / shares.sum(axis=0)
 
-    def operator(self, n_times: int) -> Operator:
-        """Return ``W = power ** -1/2``, which is its own transpose."""
-        return self.bands.operator(self.power_for(n_times) ** -0.5)
+    def gain(self, n_times: int) -> Operator:
+        """Return ``W = power ** -1/2``, for the modes' cosine frequencies."""
+        tolerance = 0 if self.as_released else SERIES_TOLERANCE
+        return self.bands.gain(self.power_for(n_times) ** -0.5, tolerance)
 
     def stiffness(self) -> tuple[float, float]:
         """Fit ``level + link * |lambda_t|²`` to the precision in time of a typical vertex."""

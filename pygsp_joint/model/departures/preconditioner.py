@@ -1,0 +1,120 @@
+"""A quick guess at the inverse of the holes' precision, which saves the solver most of its steps.
+
+It solves each sensor's gaps as if the other sensors had none. That is furthest from the truth in a
+blackout, where all sensors are missing and can drift together, so blackouts get a second term.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+from scipy.linalg import lapack
+
+from pygsp_joint.model.departures.neighbours import Neighbours
+from pygsp_joint.model.departures.whitening import Whitening
+from pygsp_joint.spectrum.bands import Operator, hats
+
+_ORDER = 4  # Of each sensor's autoregression. A higher one saves fewer steps than it costs.
+_N_FREQUENCIES = 64
+_RIDGE = 1e-7  # Keeps the factors positive for a signal without noise.
+
+
+def preconditioner(
+    whitening: Whitening,
+    neighbours: Neighbours | None,
+    variance: NDArray | float,
+    holes: NDArray,
+    places: NDArray,
+    drifts: bool,
+) -> Operator:
+    """Return a positive operator on the holes' values, whose flat indices are ``places``."""
+    in_gaps = _in_gaps(_own_precisions(whitening, neighbours), holes.shape, places)
+    dark, in_blackouts = _in_blackouts(whitening, holes.all(axis=0) & drifts, places)
+    deviation = np.sqrt(np.broadcast_to(variance, holes.shape)[holes]) if np.ndim(variance) else 1.0
+
+    def apply(residual: NDArray) -> NDArray:
+        scaled = residual * deviation
+        found = in_gaps(scaled)
+        if dark.size:
+            found[dark] += in_blackouts(scaled[dark])
+        return found * deviation
+
+    return apply
+
+
+def _own_precisions(whitening: Whitening, neighbours: Neighbours | None) -> NDArray:
+    """Return ``Q[n, t; n, t + lag]`` of autoregressions that fit each sensor, given the others."""
+    frequencies = np.pi * (np.arange(_N_FREQUENCIES) + 0.5) / _N_FREQUENCIES
+    spectra = whitening.bands.at_vertices(1 / whitening.power_for(_N_FREQUENCIES))
+    if neighbours:
+        spectra = spectra * neighbours.response(frequencies)
+    lags = np.arange(_ORDER + 1)
+    covariances = 1 / spectra @ np.cos(np.outer(frequencies, lags)) / _N_FREQUENCIES
+    covariances[:, 0] *= 1 + _RIDGE
+    # The equations of Yule and Walker.
+    filters = np.linalg.solve(covariances[:, abs(lags - lags[:, None])], 1.0 * (lags == 0))
+    filters /= np.sqrt(filters[:, :1])
+    products = [(filters[:, lag:] * filters[:, : len(lags) - lag]).sum(axis=1) for lag in lags]
+    return np.stack(products, axis=1) * (1 + _RIDGE**2 * (lags == 0))
+
+
+def _in_gaps(precisions: NDArray, shape: tuple[int, ...], places: NDArray) -> Operator:
+    """Solve each gap by a banded Cholesky factor, and divide the single holes."""
+    rows, n_records = places // shape[2], shape[1]
+    sensors = rows // n_records if len(precisions) > 1 else np.zeros_like(rows)
+    variances = (1 / precisions[:, 0])[sensors]
+    goes_on = np.append(np.diff(places + rows) == 1, False)
+    chained = np.flatnonzero(goes_on | np.roll(goes_on, 1))
+    if not len(chained):
+        return lambda x: x * variances
+    band, goes_on = precisions.take(sensors[chained], axis=0), goes_on[chained]
+    reaches = goes_on
+    for lag in range(1, _ORDER + 1):
+        band[:, lag] *= reaches
+        reaches = reaches & np.roll(goes_on, -lag)
+    factor, failed = lapack.dpbtrf(band.T, lower=True, overwrite_ab=True)
+    if failed:
+        return lambda x: x * variances
+
+    def apply(x: NDArray) -> NDArray:
+        found = x * variances
+        found[chained] = lapack.dpbtrs(factor, x[chained], lower=True, overwrite_b=True)[0]
+        return found
+
+    return apply
+
+
+def _in_blackouts(
+    whitening: Whitening, is_dark: NDArray, places: NDArray
+) -> tuple[NDArray, Operator]:
+    """Return the blackouts' places among the holes, and what smooth modes add to their variance.
+
+    Within a blackout, the graph's modes and the sine waves in time are nearly independent.
+    """
+    bands = whitening.bands
+    if not is_dark.any():
+        return places[:0], np.copy
+    edges = np.flatnonzero(np.diff(is_dark, prepend=False, append=False))
+    lengths = edges[1::2] - edges[::2]
+    each_length = np.repeat(lengths, lengths)
+    order = np.argsort(each_length, kind="stable")
+    columns = np.flatnonzero(is_dark)[order]
+    dark = np.searchsorted(
+        places, np.arange(round(bands.counts.sum()))[:, None] * is_dark.size + columns
+    )
+    sizes, firsts = np.unique(each_length[order], return_index=True)
+    groups = list(zip(sizes, firsts, [*firsts[1:], len(columns)], strict=True))
+
+    count, tables = max(_N_FREQUENCIES, 2 * sizes[-1]), []
+    spectrum = 1 / whitening.power_for(count)
+    for size, first, last in groups:
+        shares = hats(np.arange(count) / count, np.arange(1, size + 1) / (size + 1))
+        tables.append(np.tile(spectrum @ shares / shares.sum(axis=0), (last - first) // size))
+    precision = np.hstack(tables)
+    typical = bands.counts @ precision / bands.counts.sum()
+    gain = bands.gain(np.maximum(1 / precision - 1 / typical, 0))
+
+    def sine(x: NDArray) -> NDArray:
+        parts = (x[..., first:last].reshape(len(x), -1, size) for size, first, last in groups)
+        return np.dstack([fft.dst(part, 1, norm="ortho").reshape(len(x), 1, -1) for part in parts])
+
+    return dark, lambda x: sine(bands.from_modes(gain(bands.to_modes(sine(x)))))[:, 0]
