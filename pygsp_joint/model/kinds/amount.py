@@ -3,7 +3,6 @@
 The field models their square roots, and ``showers.py`` turns a filled root into an amount.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -13,6 +12,7 @@ from scipy import sparse
 
 from pygsp_joint.model.field import Field
 from pygsp_joint.model.kinds.clock import by_the_clock
+from pygsp_joint.model.kinds.folds import outages, usable
 from pygsp_joint.model.kinds.kind import Ahead, Hint, Kind, Range, Spread, Teacher
 from pygsp_joint.model.kinds.showers import Showers, cases_of, terms_of
 from pygsp_joint.model.records.network import Network
@@ -26,7 +26,6 @@ _DRY, _OFTEN_DRY = 0.55, 0.4  # The shares of zeros that leave no doubt, and tha
 _SKEWED, _VERY_SKEWED = 0.85, 1.2
 _FEW = 3  # Whole numbers whose mean above 0 is less than this are rare events.
 _NOISE = 8.0  # The variance of the log of a sensor's mean above 0, times its readings above 0.
-_FOLDS, _OUTAGE = 4, 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,17 +158,9 @@ def _sizes(readings: NDArray) -> NDArray:
     return np.exp(usual + (logs - usual) * variance * counts / (variance * counts + _NOISE))
 
 
-def _folds(known: NDArray) -> Iterator[NDArray]:
-    """Hide every reading in an outage of its sensor and in one of all sensors, and some alone.
-
-    A few storms make most of a total, so a sample of the readings would not do.
-    """
-    n_vertices, _, n_times = known.shape
-    steps, vertices = np.arange(n_times), np.arange(n_vertices)[:, None, None]
-    length = int(np.clip(n_times // 8, 1, _OUTAGE))
-    turns = (steps // length + vertices) % _FOLDS
-    masks = [turns == fold for fold in range(_FOLDS)]
-    masks += [(steps + vertices) % 5 == 0]
+def _folds(known: NDArray) -> list[NDArray]:
+    """Hide readings in outages of their sensor, alone, and in outages of all sensors."""
+    steps, vertices = np.arange(known.shape[2]), np.arange(len(known))[:, None, None]
     # Of each 16 steps, all sensors lose six and then one alone.
-    masks += [np.isin((steps + shift) % 16, [0, 1, 2, 3, 4, 5, 11]) for shift in (0, 8)]
-    return (known & mask for mask in masks if (known & mask).any() and (known & ~mask).any())
+    of_all = [np.isin((steps + shift) % 16, [0, 1, 2, 3, 4, 5, 11]) for shift in (0, 8)]
+    return usable([*outages(known.shape), (steps + vertices) % 5 == 0, *of_all], known)

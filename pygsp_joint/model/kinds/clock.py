@@ -10,7 +10,7 @@ _REBOUND = 0.25
 _CHANCE = 4.0  # Standard errors by which it must also exceed what chance gives.
 
 
-def by_the_clock(happens: NDArray, known: NDArray) -> bool:
+def by_the_clock(happens: NDArray, known: NDArray, rebound: float = _REBOUND) -> bool:
     """Tell whether the steps that ``happens`` marks recur with a period, along the last axis."""
     n_times = happens.shape[-1]
     happens, known = happens.reshape(-1, n_times), known.reshape(-1, n_times)
@@ -25,7 +25,7 @@ def by_the_clock(happens: NDArray, known: NDArray) -> bool:
     # Two storms make a peak at the lag between them, but no second one at twice that lag.
     peaks = np.minimum(correlation[periods], correlation[2 * periods])
     troughs = np.minimum.accumulate(correlation)[periods]
-    needed = np.maximum(_REBOUND, _CHANCE / np.sqrt(pairs[2 * periods]))
+    needed = np.maximum(rebound, _CHANCE / np.sqrt(pairs[2 * periods]))
     return bool((peaks - troughs > needed).any())
 
 

@@ -5,8 +5,6 @@ from numpy.typing import NDArray
 
 from pygsp_joint.model.records.gaps import readings_around
 
-# This share of a gap's rise is spread evenly. It decides where no rate is expected at all.
-_EVEN = 0.03
 _RESET = 0.5  # A meter that falls below this share of its reading was reset.
 # A rise of so many times a sensor's high rate, at every step of a gap, is a replaced meter.
 _REPLACED = 50.0
@@ -25,11 +23,12 @@ def largest_rates(readings: NDArray) -> NDArray:
     return _REPLACED * np.array(high)[:, None, None]
 
 
-def joined(readings: NDArray, rates: NDArray) -> NDArray:
+def joined(readings: NDArray, rates: NDArray, evenness: float) -> NDArray:
     """Fill the holes, given the rise that is expected at each step.
 
-    Between two readings the rates are scaled to the rise that the meter shows. Before the first
-    reading, after the last, and on both sides of a reset, they are taken as they are.
+    Between two readings the rates are scaled to the rise that the meter shows, but for the share
+    ``evenness`` of it, which is spread evenly. Before the first reading, after the last, and on
+    both sides of a reset, the rates are taken as they are.
     """
     known, n_times = ~np.isnan(readings), readings.shape[2]
     steps, climb = np.arange(n_times), np.cumsum(np.maximum(rates, 0), axis=2)
@@ -41,7 +40,7 @@ def joined(readings: NDArray, rates: NDArray) -> NDArray:
         """How much of the rise from ``start`` to the next reading is done."""
         whole, even = at(climb, end) - at(climb, start), (steps - start) / (end - start).clip(1)
         shaped = np.divide(climb - at(climb, start), whole, out=even.copy(), where=whole > 0)
-        return shaped + _EVEN * (even - shaped)
+        return shaped + evenness * (even - shaped)
 
     begin, end = readings_around(known)
     first, last = at(readings, begin), at(readings, end)  # NaN where a gap is open.
@@ -55,7 +54,7 @@ def joined(readings: NDArray, rates: NDArray) -> NDArray:
     is_new = np.where(from_zero, until < last, 2 * steps > begin + end)
     pace[from_zero] = 1
     apart = np.where(is_new, last - pace * until, first + pace * since)
-    too_high = np.maximum((end - begin) * largest_rates(readings), _REPLACED * expected)
+    too_high = np.maximum((end - begin).clip(1) * largest_rates(readings), _REPLACED * expected)
     filled = np.where((rise < 0) | (rise > too_high), apart, filled)
     filled = np.where(np.isnan(last), first + since, filled)
     filled = np.where(np.isnan(first), last - until, filled)

@@ -11,18 +11,21 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from pygsp_joint.model.kinds.clock import by_the_clock
 from pygsp_joint.model.kinds.markers import extent_of
 from pygsp_joint.model.storage.folder import Folder
 
 _USUAL = 0.95  # A sensor's usual run is as long as this share of its runs at most.
 _FEWEST_RUNS = 20  # With fewer, a sensor has shown no habit, and is never judged.
-# A run of so many usual ones has a chance of 1e-8 if repeats are independent. They are not, so
-# other evidence is needed, and without the neighbours' the run must be longer still.
-_LONG, _VERY_LONG = 6, 12
+# A run of six usual ones has a chance of 1e-8 if repeats are independent. They are not, so other
+# evidence is needed, and more of it for a shorter run. Each pair is a length in usual runs, and
+# the neighbours' deviation meanwhile in the sensor's usual changes.
+_EVIDENCE = ((4, 3.0), (6, 1.25))
+_VERY_LONG = 12  # In usual runs. Such a run needs no neighbours, if it came abruptly.
 _SHORTEST = 8
-_MOVED = 1.5  # The neighbours' deviation during a run, in the sensor's least steps.
-_AROUND = 6  # A sensor froze at once if so many runs before and after were no longer than usual.
+_AROUND = 6  # A sensor froze at once if so many runs before and after were mostly usual.
 _FEWEST_VISITS = 3
+_REGULAR = 0.75  # See clock.py. A few faults that happen to be evenly spaced reach half of this.
 
 
 class _Runs(NamedTuple):
@@ -36,7 +39,7 @@ class _Runs(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Habits:
-    """Each sensor's ``usual`` run, least ``step``, deviation, and up to three resting values."""
+    """Each sensor's ``usual`` run, usual change ``step``, deviation, and up to three resting values."""
 
     usual: NDArray
     step: NDArray
@@ -53,10 +56,8 @@ class Habits:
             runs, span = _runs(values[vertex]), high[vertex] - low[vertex]
             scale[vertex] = span * np.nanstd(values[vertex] / span)
             if len(runs.values) >= _FEWEST_RUNS:
-                usual[vertex] = np.quantile(runs.lengths, _USUAL, method="lower")
-                changes = abs(np.diff(runs.values))
-                step[vertex] = np.quantile(changes[changes > 0], 0.05, method="lower")
-                rests[vertex] = _rests(runs, low[vertex], high[vertex], usual[vertex])
+                step[vertex] = np.median(abs(np.diff(runs.values)))
+                usual[vertex], rests[vertex] = _habit(values[vertex], runs)
         # Where most sensors have 0 as their floor, it is a dry hour or a closed door for all.
         if 2 * (low == 0).sum() > np.isfinite(low).sum():
             rests[:, 0] = 0
@@ -65,7 +66,7 @@ class Habits:
     def scores(self, values: NDArray, weights: sparse.csr_array) -> NDArray:
         """Return how rare each stuck reading's run is, in Gaussian deviations; 0 for the others."""
         scores, n_times = np.zeros(values.shape), values.shape[2]
-        shortest = np.maximum(_LONG * self.usual, _SHORTEST)
+        shortest = np.maximum(_EVIDENCE[0][0] * self.usual, _SHORTEST)
         # Each reading of a run but its first is a repeat, or follows a hole.
         holes = np.isnan(values)
         repeats = (values[..., 1:] == values[..., :-1]) | (holes[..., :-1] & ~holes[..., 1:])
@@ -77,8 +78,10 @@ class Habits:
                 record, first = divmod(runs.first[run], n_times)
                 during = slice(first, runs.last[run] % n_times + 1)
                 moved = self._movement(vertex, values[:, record, during], weights)
-                if moved > _MOVED * self.step[vertex] or _is_abrupt(runs, run, usual):
-                    scores[vertex, record, during] = rarity(runs.lengths[run] / usual)
+                length, step = runs.lengths[run] / usual, self.step[vertex]
+                is_shown = any(length >= long and moved > far * step for long, far in _EVIDENCE)
+                if is_shown or _is_abrupt(runs, run, usual):
+                    scores[vertex, record, during] = _rarity(length)
         return scores * ~holes
 
     def of_constants(self, values: NDArray) -> NDArray:
@@ -88,7 +91,7 @@ class Habits:
         lengths = np.isfinite(values).sum(axis=2, keepdims=True)
         in_usual_runs = lengths / np.median(self.usual[np.isfinite(self.usual)])
         at_rest = np.isin(values, self.rests)
-        return np.where((in_usual_runs >= _VERY_LONG) & ~at_rest, rarity(in_usual_runs), 0)
+        return np.where((in_usual_runs >= _VERY_LONG) & ~at_rest, _rarity(in_usual_runs), 0)
 
     def _movement(self, vertex: int, during: NDArray, weights: sparse.csr_array) -> float:
         """Return the median deviation of the neighbours that report, in this sensor's units."""
@@ -113,7 +116,7 @@ class Habits:
         return cls(usual, step, scale, folder.take("rests", (size, 3), within=None))
 
 
-def rarity(in_usual_runs: NDArray) -> NDArray:
+def _rarity(in_usual_runs: NDArray) -> NDArray:
     """Return the Gaussian deviation whose density is as low as the chance of so long a run."""
     return np.sqrt(-2 * np.log(1 - _USUAL) * in_usual_runs)
 
@@ -127,19 +130,37 @@ def _runs(records: NDArray) -> _Runs:
     return _Runs(values[starts], ends - starts, places[starts], places[ends - 1])
 
 
-def _rests(runs: _Runs, low: float, high: float, usual: float) -> list[float]:
-    """Return the floor and the ceiling if they are often reached, and a standby between them."""
-    ends = [end if (runs.values == end).sum() >= _FEWEST_VISITS else np.nan for end in (low, high)]
-    is_long = (runs.lengths >= max(usual, _SHORTEST / 2)) & ~np.isin(runs.values, ends)
+def _habit(records: NDArray, runs: _Runs) -> tuple[float, list[float]]:
+    """Return a sensor's usual run; and its floor, ceiling and standby, if it rests at them."""
+    ends = (runs.values.min(), runs.values.max())
+    rests = [end if (runs.values == end).sum() >= _FEWEST_VISITS else np.nan for end in ends]
+    is_free = ~np.isin(runs.values, rests)
+    if is_free.sum() < _FEWEST_RUNS:
+        return np.inf, [*rests, np.nan]
+    # The lower quantile holds if even a tenth of the runs are stuck.
+    most, nearly_all = np.quantile(runs.lengths[is_free], [0.9, _USUAL], method="lower")
+    usual = min(nearly_all, 1.5 * most + 0.5)
+
+    is_long = is_free & (runs.lengths >= max(usual, _SHORTEST / 2))
     values, visits = np.unique(runs.values[is_long], return_counts=True)
     # Coarse rounding has long runs at many values, and a standby has most of them.
     recurs = len(values) and visits.max() >= max(_FEWEST_VISITS, visits.sum() / 2)
-    return [*ends, values[visits.argmax()] if recurs else np.nan]
+    rests.append(values[visits.argmax()] if recurs else np.nan)
+
+    # A car park keeps its count through every night, each time at another value.
+    is_long = ~np.isin(runs.values, rests) & (runs.lengths >= max(2 * usual, _SHORTEST))
+    if is_long.sum() >= _FEWEST_VISITS:
+        known, still = ~np.isnan(records), np.zeros(records.shape, bool)
+        still[known] = np.repeat(is_long, runs.lengths)
+        if by_the_clock(still, known, _REGULAR):
+            usual = np.quantile(runs.lengths[is_long], 0.75)
+    return usual, rests
 
 
 def _is_abrupt(runs: _Runs, run: int, usual: float) -> bool:
     """A river that falls to its base flow slows down first. A logger that hangs does not."""
     if runs.lengths[run] < _VERY_LONG * max(usual, 2):
         return False
-    around = np.r_[runs.lengths[max(run - _AROUND, 0) : run], runs.lengths[run + 1 :][:_AROUND]]
-    return len(around) >= _AROUND and bool(np.quantile(around, 0.75) <= usual)
+    sides = runs.lengths[max(run - _AROUND, 0) : run], runs.lengths[run + 1 :][:_AROUND]
+    medians = [np.median(side) for side in sides if len(side) == _AROUND]
+    return bool(medians and max(medians) <= usual)

@@ -6,8 +6,10 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import optimize
 
 from pygsp_joint.model.field import Field
+from pygsp_joint.model.kinds.folds import outages, usable
 from pygsp_joint.model.kinds.joining import joined, largest_rates, resets
 from pygsp_joint.model.kinds.kind import Ahead, Hint, Kind, Range, Spread, Teacher
 from pygsp_joint.model.records.gaps import gap_lengths, interpolated, readings_around
@@ -21,17 +23,22 @@ _FEWEST_RISES, _FEWEST_STEPS = 40, 30  # Any level can rise for a while.
 _RARE, _FEW, _MANY = 0.02, 0.05, 0.3
 _UNEVEN = 0.02  # Rises that differ by less than this share from step to step are a smooth trend.
 _SPARSE = 0.25  # With fewer pairs of adjacent readings per reading, rates are taken over gaps.
+_LEAST_EVEN = 0.02  # So that a fill rises throughout a gap in which the meter rose.
 _N_DRAWS = 32  # A band's width is measured on so many draws, to about an eighth.
 _N_ORIGINS, _HORIZON = 6, 24  # Of the forecasts that show how long an error in the rate lasts.
 
 
 @dataclass(frozen=True, eq=False)
 class Total(Kind):
-    """``persistence`` is the correlation between a forecast's errors of the rate at two steps."""
+    """``evenness`` is the share of a gap's rise that follows a straight line and not the rates.
+
+    ``persistence`` is the correlation between a forecast's errors of the rate at two steps.
+    """
 
     name: ClassVar = "total"
     has_range: ClassVar = False
 
+    evenness: float
     persistence: float = 1.0
 
     @staticmethod
@@ -69,7 +76,8 @@ class Total(Kind):
 
     @classmethod
     def learn(cls, readings: NDArray, setting: Setting, network: Network, teach: Teacher) -> Self:
-        return cls((teach(_rates(readings)),))
+        field = teach(_rates(readings))
+        return cls((field,), _evenness(field, readings, setting))
 
     def with_forecaster(self, readings: NDArray, setting: Setting) -> Self:
         rates = _rates(readings)
@@ -93,25 +101,25 @@ class Total(Kind):
     def expected(self, readings: NDArray, setting: Setting) -> NDArray:
         rates = self.fields[0].expected(_rates(readings), setting)
         is_first = np.isfinite(readings).cumsum(axis=2) <= 1
-        return joined(np.where(is_first | resets(readings), readings, np.nan), rates)
+        return joined(np.where(is_first | resets(readings), readings, np.nan), rates, 0)
 
     def fill(self, readings: NDArray, setting: Setting) -> NDArray:
         rates = _rates(readings)
-        return joined(readings, _beside(rates, self.fields[0].fill(rates, setting)))
+        return joined(readings, _beside(rates, self.fields[0].fill(rates, setting)), self.evenness)
 
     def spread(self, readings: NDArray, setting: Setting, limits: Range) -> Spread:
         rates = _rates(readings)
         errors = self.fields[0].errors(rates, setting, (0, np.inf))
 
         def drawn(rng: np.random.Generator) -> NDArray:
-            return joined(readings, _beside(rates, errors.drawn(rng)))
+            return joined(readings, _beside(rates, errors.drawn(rng)), self.evenness)
 
         @cache
         def size() -> NDArray:
             rng = np.random.default_rng(SEED)
             return np.sqrt(sum((drawn(rng) - mean) ** 2 for _ in range(_N_DRAWS)) / _N_DRAWS)
 
-        mean = joined(readings, _beside(rates, errors.mean))
+        mean = joined(readings, _beside(rates, errors.mean), self.evenness)
         return Spread(lambda d: _within_ends(mean + d * size(), mean, readings), drawn)
 
     def scores(self, readings: NDArray, setting: Setting, scored: NDArray, window: int) -> NDArray:
@@ -140,11 +148,12 @@ class Total(Kind):
         return Ahead(mean, at)
 
     def to_arrays(self) -> dict[str, Any]:
-        return {"persistence": self.persistence}
+        return {"evenness": self.evenness, "persistence": self.persistence}
 
     @classmethod
     def from_folder(cls, folder: Folder, fields: tuple[Field, ...], network: Network) -> Self:
-        return cls(fields, float(folder.take("persistence", (), within=(-1e-9, 1 + 1e-9))))
+        names = ("evenness", "persistence")
+        return cls(fields, *(float(folder.take(n, (), within=(-1e-9, 1 + 1e-9))) for n in names))
 
 
 def _rates(readings: NDArray) -> NDArray:
@@ -182,6 +191,24 @@ def _within_ends(end: NDArray, mean: NDArray, readings: NDArray) -> NDArray:
     )
     is_whole = ~(before > mean) & ~(mean > after)
     return np.where(is_whole, np.fmin(np.fmax(end, before), after), end)
+
+
+def _evenness(field: Field, readings: NDArray, setting: Setting) -> float:
+    """Find the mix of the rates' shape and a straight line that is best on held-out readings."""
+    errors = [np.zeros((2, 0))]
+    for hidden in usable(outages(readings.shape), ~np.isnan(readings)):
+        given = np.where(hidden, np.nan, readings)
+        rates = _beside(_rates(given), field.fill(_rates(given), setting))
+        errors.append(np.array([(joined(given, rates, e) - readings)[hidden] for e in (0, 1)]))
+    shaped, straight = np.hstack(errors)
+    differ = shaped != straight
+    if not differ.any():
+        return _LEAST_EVEN
+    shaped, change = shaped[differ], (straight - shaped)[differ]
+    best = optimize.minimize_scalar(
+        lambda share: abs(shaped + share * change).sum(), bounds=(_LEAST_EVEN, 1), method="bounded"
+    )
+    return float(best.x)
 
 
 def _persistence(field: Field, rates: NDArray, setting: Setting) -> float:
