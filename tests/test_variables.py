@@ -100,6 +100,14 @@ def test_a_station_without_one_instrument_is_filled_from_its_others(model, alone
     assert together < 0.6 * apart
 
 
+def test_a_twin_with_the_same_holes_does_not_hide_a_partner(rng):
+    truth = TRUTH[["temp"]].isel(time=slice(120))
+    given = with_outages(truth)
+    given["fahrenheit"] = 1.8 * given.temp + 32
+    given["other"] = 2 * truth.temp + rng.normal(0, 0.2, truth.temp.shape)
+    assert errors(pj.inpaint(G, given), truth, given).temp < 0.2
+
+
 def test_variables_are_matched_by_name(model, alone):
     given = GIVEN.isel(time=slice(60))
     filled, backwards = model.inpaint(given), given[list(given)[::-1]]

@@ -42,7 +42,7 @@ class Coupling:
         pairs = zip(variables, records, strict=True)
         trials = Trials.run([part for pair in pairs for part in _parts(*pair, setting)])
         for target, owner in enumerate(owners):
-            if not getattr(getattr(variables[owner], "kind", None), "takes_advice", True):
+            if not variables[owner].kind.takes_advice:
                 continue
             partners = trials.partners(target, np.flatnonzero(owners != owner).tolist())
             if partners and (link := trials.link(target, partners)):

@@ -55,27 +55,41 @@ class Trials(NamedTuple):
         return cls(parts, hidden, places, np.array(errors), np.array(sizes))
 
     def partners(self, target: int, candidates: Sequence[int], weak: float = _WEAK) -> list[int]:
-        """Choose in turn the candidate whose errors best tell what those before it do not."""
-        _, sensors, _, times = self.places
-        runs = sensors * self.hidden.shape[-1] + times // _RUN
-        known = ~np.isnan(self.errors)
+        """Choose in turn the candidate whose errors best tell what those before it do not.
+
+        Then start again among the rest, who stand in where the first choices have holes too.
+        """
+        holes = ~self.parts[target].trusted
         chosen: list[int] = []
+        given: list[int] = []
         while len(chosen) < MOST_PARTNERS:
-            best, found, chance = weak, None, _CHANCE[bool(chosen)]
+            best, found = 0.0, None
             for other in (number for number in candidates if number not in chosen):
-                rows = known[[target, other, *chosen]].all(axis=0)
-                table = _damped(self.errors[[target, other, *chosen]][:, rows].T)
-                pair, given = table[:, :2], table[:, 2:]
-                if given.size:
-                    pair = pair - given @ np.linalg.lstsq(given, pair)[0]
-                evidence = np.bincount(runs[rows], pair.prod(axis=1))
-                strength = abs(evidence.sum()) / (np.linalg.norm(pair, axis=0).prod() or 1)
-                if strength > best and abs(evidence.sum()) > chance * np.linalg.norm(evidence):
-                    best, found = strength * (1 + 1e-6), other
-            if found is None:
+                strength = self._correlation(target, other, given)
+                # One that fails with the target, as on one logger, is seldom there when needed.
+                at_hand = (self.parts[other].trusted[holes].sum() + 1) / (holes.sum() + 1)
+                if strength > weak and (worth := strength * (_WEAK + at_hand)) > best:
+                    best, found = worth * (1 + 1e-6), other
+            if found is not None:
+                chosen, given = [*chosen, found], [*given, found]
+            elif given:
+                given = []
+            else:
                 break
-            chosen.append(found)
         return chosen
+
+    def _correlation(self, target: int, other: int, given: list[int]) -> float:
+        """Return the size of the errors' partial correlation, or 0 if it may be chance."""
+        errors = self.errors[[target, other, *given]].T
+        rows = ~np.isnan(errors).any(axis=1)
+        pair, known = np.split(_damped(errors[rows]), [2], axis=1)
+        if known.size:
+            pair = pair - known @ np.linalg.lstsq(known, pair)[0]
+        runs = self.places[1][rows] * self.hidden.shape[-1] + self.places[3][rows] // _RUN
+        evidence = np.bincount(runs, pair.prod(axis=1))
+        if not abs(evidence.sum()) > _CHANCE[bool(given)] * np.linalg.norm(evidence):
+            return 0.0
+        return abs(evidence.sum()) / np.linalg.norm(pair, axis=0).prod()
 
     def link(self, target: int, partners: list[int]) -> Link | None:
         """Learn a correction for each subset of the partners. None, if none of them helps."""
