@@ -114,7 +114,9 @@ def test_a_forecast_reads_back_to_a_silent_sensor_and_no_further(model):
 
     def steps_read():
         read = model._network.read
-        found = excerpts.to_continue(lambda n: read(X, last=n), np.isfinite, memory)
+        found = excerpts.to_continue(
+            lambda n: read(X, last=n), lambda s: np.isfinite(s.values[:, None]), memory
+        )
         return found.values.shape[1]
 
     X[0] = np.nan

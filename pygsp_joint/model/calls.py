@@ -7,9 +7,8 @@ from numpy.typing import NDArray
 
 from pygsp_joint import signals
 from pygsp_joint._types import SignalLike
-from pygsp_joint.model.kinds.markers import find_markers
 from pygsp_joint.model.records import excerpts
-from pygsp_joint.model.records.arrays import require_readings
+from pygsp_joint.model.records.arrays import as_records, require_readings
 from pygsp_joint.model.records.naming import names_of
 from pygsp_joint.model.records.network import Network
 from pygsp_joint.model.records.options import unmarked
@@ -51,10 +50,11 @@ def read_end(network: Network, variables: Variables, X: SignalLike) -> signals.S
     def read(last: int) -> signals.Signal:
         return unmarked(network.read(X, last=last), variables.markers)
 
-    def trusted(records: NDArray) -> NDArray:
+    def trusted(signal: signals.Signal) -> NDArray:
+        records = as_records(signal.values)
         known = ~np.isnan(records)
-        if variables.markers is None:
-            known &= ~np.stack([find_markers(one) for one in records.swapaxes(0, 1)], axis=1)
+        for _, variable, group in variables.matched(names_of(signal), signal.values).present():
+            known[:, group] &= ~variable.suspects(records[:, group])
         return known
 
     return excerpts.to_continue(read, trusted, variables.memory)

@@ -15,6 +15,7 @@ _TESTED_VALUES, _ROUNDS = 500_000, (2, 6)  # Readings are held out more often in
 _RUN = 48  # Errors at one sensor within so many steps count as one piece of evidence.
 _CHANCE = (3.5, 2.5)  # The deviations of evidence that a first partner needs, and a further one.
 _WEAK = 0.1  # A partner with a smaller correlation is not worth its fill.
+_ROUNDING = 1e-2  # A smaller share of an error, left by a copy in other units, is the solver's.
 _PRIOR_ERRORS = 100  # What the network's usual error is worth beside a sensor's own,
 _POOLED_ERRORS = 200  # and what all depths are worth beside the errors at one.
 _LARGE = 5.0  # In usual errors. Larger ones count less than their square.
@@ -84,7 +85,9 @@ class Trials(NamedTuple):
         rows = ~np.isnan(errors).any(axis=1)
         pair, known = np.split(_damped(errors[rows]), [2], axis=1)
         if known.size:
-            pair = pair - known @ np.linalg.lstsq(known, pair)[0]
+            whole, pair = pair, pair - known @ np.linalg.lstsq(known, pair)[0]
+            if (np.linalg.norm(pair, axis=0) < _ROUNDING * np.linalg.norm(whole, axis=0)).any():
+                return 0.0
         runs = self.places[1][rows] * self.hidden.shape[-1] + self.places[3][rows] // _RUN
         evidence = np.bincount(runs, pair.prod(axis=1))
         if not abs(evidence.sum()) > _CHANCE[bool(given)] * np.linalg.norm(evidence):

@@ -151,16 +151,16 @@ class Excerpts(NamedTuple):
 
 
 def to_continue(
-    read: Callable[[int], signals.Signal], trusted: Callable[[NDArray], NDArray], memory: int
+    read: Callable[[int], signals.Signal], trusted: Callable[[signals.Signal], NDArray], memory: int
 ) -> signals.Signal:
     """Read the end of a record, back to ``memory`` steps before the readings of any sensor end.
 
-    ``read(n)`` gives the last ``n`` steps, and ``trusted`` marks the readings of ``(N, R, T)``.
+    ``read(n)`` gives the last ``n`` steps, and ``trusted`` marks their readings, as records.
     """
     asked = memory
     while True:
         signal = read(asked)
-        known = trusted(as_records(signal.values))
+        known = trusted(signal)
         reports = known.any(axis=2)
         silence = np.where(reports, known[..., ::-1].argmax(axis=2), asked)
         outage = int(silence.min(axis=0).max())
