@@ -5,17 +5,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, optimize, signal, sparse, stats
 
-from pygsp_joint.model.forecasting import (
-    Forecaster,
-    autoregression,
-    calibration,
-    cycles,
-    network,
-    refinement,
-)
+from pygsp_joint.model.expected.periods import find_period
+from pygsp_joint.model.expected.ridge import FOLDS, ridge
+from pygsp_joint.model.forecasting import autoregression, echoes, others, refinement, widths
 from pygsp_joint.model.forecasting.autoregression import as_lags, learn_reflections
+from pygsp_joint.model.forecasting.forecaster import Forecaster
+from pygsp_joint.model.forecasting.learning import learn
 from pygsp_joint.model.forecasting.past import trailing_mean
-from pygsp_joint.model.forecasting.ridge import FOLDS, ridge
 
 
 def path(n):
@@ -26,8 +22,16 @@ def everywhere(X):
     return np.ones(X.shape, bool)
 
 
-def learned(X, weights=None):
-    return Forecaster.learn(X, everywhere(X), path(len(X)) if weights is None else weights)
+def learned(X, weights=None, known=None):
+    known, weights = (
+        everywhere(X) if known is None else known,
+        path(len(X)) if weights is None else weights,
+    )
+    return Forecaster(learn(X[:, None], known[:, None], weights)[0])
+
+
+def normal(level):
+    return stats.norm.isf((1 - level) / 2)
 
 
 def predict(forecaster, X, steps):
@@ -35,8 +39,8 @@ def predict(forecaster, X, steps):
 
 
 def width(forecaster, X, steps, level=0.9, known=None):
-    low, high = forecaster.interval(X, everywhere(X) if known is None else known, steps, level)
-    return high - low
+    known = everywhere(X) if known is None else known
+    return 2 * forecaster.half_width(X, known, steps, normal(level))
 
 
 def rms(x):
@@ -128,21 +132,21 @@ def test_ridge_is_least_squares_with_added_rows(rng):
 def test_neighbours_are_ranked_by_a_lazy_random_walk(rng):
     W = np.triu(rng.random((12, 12)) * (rng.random((12, 12)) < 0.5), 1)
     W = W + W.T
-    walk = np.linalg.matrix_power(np.eye(12) + W / W.sum(axis=1)[:, None], network.HOPS)
+    walk = np.linalg.matrix_power(np.eye(12) + W / W.sum(axis=1)[:, None], others.HOPS)
     np.fill_diagonal(walk, np.inf)
-    assert_array_equal(network.nearest(sparse.csr_array(W)), np.argsort(-walk, axis=1))
+    assert_array_equal(others.nearest(sparse.csr_array(W)), np.argsort(-walk, axis=1))
 
 
 def test_a_vertex_without_neighbours_lists_itself():
     W = sparse.block_diag([path(2), sparse.csr_array((1, 1))], format="csr")
-    assert network.nearest(sparse.csr_array(W)).tolist() == [[0, 1, 0], [1, 0, 1], [2, 2, 2]]
+    assert others.nearest(sparse.csr_array(W)).tolist() == [[0, 1, 0], [1, 0, 1], [2, 2, 2]]
 
 
 @pytest.mark.parametrize("period", [7, 24, 108, 144])
 def test_the_period_is_found_under_a_slow_drift(period):
     X = daily(8 * period, period)[0]
     X += process([0.99], X.shape, seed=1) / 2
-    assert cycles.find_period(X - X.mean(axis=1, keepdims=True)) == period
+    assert find_period(X - X.mean(axis=1, keepdims=True)) == period
 
 
 def test_an_echo_continues_a_periodic_record_and_never_reads_ahead(rng):
@@ -150,27 +154,27 @@ def test_an_echo_continues_a_periodic_record_and_never_reads_ahead(rng):
     origins, weights = np.array([20, 23]), np.full((3, 2), 1 / 3)
     past = np.where(np.arange(60) <= 20, z, np.nan)
     for offset in range(12):
-        assert_allclose(cycles.echo(z, origins, offset, 5, weights), z[:, origins + offset])
-        alone = cycles.echo(past, origins[:1], offset, 5, weights[:, :1])
+        assert_allclose(echoes.echo(z, origins, offset, 5, weights), z[:, origins + offset])
+        alone = echoes.echo(past, origins[:1], offset, 5, weights[:, :1])
         assert_allclose(alone[:, 0], z[:, 20 + offset])
 
 
 @pytest.mark.parametrize("period", [2, 3, 5])
 def test_a_short_exact_period_is_found(rng, period):
     z = np.tile(rng.standard_normal((3, period)), 30)
-    assert cycles.find_period(z - z.mean(axis=1, keepdims=True)) == period
+    assert find_period(z - z.mean(axis=1, keepdims=True)) == period
 
 
 def test_two_rush_hours_half_a_day_apart_are_one_day(rng):
     peak = np.exp(-(((np.arange(54) - 27) / 5) ** 2))
     z = np.tile(np.r_[3 * peak, 2 * peak], 12) + 0.2 * rng.standard_normal((20, 12 * 108))
-    assert cycles.find_period(z - z.mean()) == 108
+    assert find_period(z - z.mean()) == 108
 
 
 def test_noise_has_no_period():
     for lags in ([0], [0.95], [1]):
         X = process(lags, (5, 600))
-        assert cycles.find_period((X - X.mean()) / X.std()) == 0
+        assert find_period((X - X.mean()) / X.std()) == 0
 
 
 def test_the_perceptrons_gradients_are_its_finite_differences(rng):
@@ -204,16 +208,16 @@ def test_rounding_errors_do_not_steer_the_learning(refined, rng):
 def test_calibration_finds_the_quantiles_of_heavy_tailed_errors(rng):
     sizes = np.array([[1.0, 2], [3, 6]])
     errors = rng.laplace(size=(2, 20_000, 2)) * sizes[:, None]
-    spread, quantiles = calibration.calibrate(errors, everywhere(errors))
+    spread, quantiles = widths.calibrate(errors, everywhere(errors))
     for level in (0.5, 0.9, 0.99):
         expected = sizes * stats.laplace.ppf((1 + level) / 2)
-        assert_allclose(spread * calibration.quantile(quantiles, level), expected, rtol=0.05)
+        assert_allclose(spread * widths.quantile(quantiles, normal(level)), expected, rtol=0.05)
 
 
 def test_a_band_is_wider_if_the_errors_have_seasons(rng):
     errors = rng.standard_normal((4, 5000, 1)) * np.repeat([0.7, 0.7, 1, 1.3, 1.3], 1000)[:, None]
     seasonal, mixed = (
-        calibration.quantile(calibration.calibrate(e, everywhere(e))[1], 0.9)
+        widths.quantile(widths.calibrate(e, everywhere(e))[1], normal(0.9))
         for e in (errors, rng.permutation(errors, axis=1))
     )
     assert 1.2 < seasonal / mixed < 1.35
@@ -225,8 +229,8 @@ def test_independent_sensors_get_nearly_the_best_forecast_and_its_band():
     best = np.array([X[:, o - 1 : o] * 0.8 ** np.arange(1, 6) for o in origins])
     assert rms([predict(forecaster, X[:, :o], 5) for o in origins] - best) < 0.25
     deviation = np.sqrt(np.cumsum(0.64 ** np.arange(5)))
-    widths = np.mean([width(forecaster, X[:, :o], 5) for o in origins], axis=(0, 1))
-    assert_allclose(widths, 2 * stats.norm.ppf(0.95) * deviation, rtol=0.06)
+    found = np.mean([width(forecaster, X[:, :o], 5) for o in origins], axis=(0, 1))
+    assert_allclose(found, 2 * stats.norm.ppf(0.95) * deviation, rtol=0.06)
 
 
 def test_a_travelling_signal_is_forecast_from_upstream(rng):
@@ -251,10 +255,10 @@ def test_a_sinusoid_is_continued_exactly():
 
 def test_memory_covers_all_that_a_forecast_reads(cyclic, monkeypatch):
     X = daily(2000, seed=2)[0]
-    expected = cyclic.interval(X, everywhere(X), 60, 0.9)
+    expected = [predict(cyclic, X, 60), width(cyclic, X, 60)]
     assert cyclic.memory < 1000
     monkeypatch.setattr(Forecaster, "memory", 2000)
-    assert_allclose(cyclic.interval(X, everywhere(X), 60, 0.9), expected)
+    assert_allclose([predict(cyclic, X, 60), width(cyclic, X, 60)], expected)
 
 
 @pytest.mark.parametrize("length", [1, 2, 53, 54, 300])
@@ -267,10 +271,10 @@ def test_far_forecasts_stay_in_range_and_bands_never_narrow(cyclic, length):
 def test_bands_widen_with_the_level_and_after_missing_readings():
     X = process([0.9], (3, 300))
     forecaster, known = learned(X), everywhere(X)
-    widths = [width(forecaster, X, 1, level) for level in (1e-9, 0.5, 0.9, 0.9999, 1 - 1e-12)]
-    assert np.all(np.diff(widths, axis=0) > 0)
+    found = [width(forecaster, X, 1, level) for level in (1e-9, 0.5, 0.9, 0.9999, 1 - 1e-12)]
+    assert np.all(np.diff(found, axis=0) > 0)
     known[0, -5:] = False
-    ratio = width(forecaster, X, 1, known=known) / widths[2]
+    ratio = width(forecaster, X, 1, known=known) / found[2]
     assert ratio[0] > 1.5
     assert_allclose(ratio[1:], 1)
 
@@ -301,10 +305,10 @@ def test_a_constant_sensor_stays_and_an_unseen_one_has_a_band():
     X = process([0.7], (4, 200))
     X[0], known = 0.1, everywhere(X)
     known[1] = False
-    forecaster = Forecaster.learn(X, known, path(4))
+    forecaster = learned(X, known=known)
     assert_array_equal(predict(forecaster, X, 5)[0], 0.1)
-    widths = width(forecaster, X, 1, known=known)
-    assert widths[1] > widths[2] > 0
+    found = width(forecaster, X, 1, known=known)
+    assert found[1] > found[2] > 0
 
 
 @pytest.fixture(params=["cyclic", "refined"])

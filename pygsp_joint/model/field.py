@@ -9,19 +9,20 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from pygsp_joint.model.departures.anomalies import anomaly_scores
 from pygsp_joint.model.departures.gaussian import QUICK
-from pygsp_joint.model.departures.law import Departures
 from pygsp_joint.model.departures.spread import departure, spread
+from pygsp_joint.model.expected.places import Places
 from pygsp_joint.model.expected.units import Units
-from pygsp_joint.model.forecasting import Forecaster
-from pygsp_joint.model.judging import learning
-from pygsp_joint.model.judging.calibration import KNOTS, Calibration
-from pygsp_joint.model.judging.ensemble import Ensemble, padded
+from pygsp_joint.model.forecasting import learning as forecasting
+from pygsp_joint.model.forecasting.forecaster import Forecaster
+from pygsp_joint.model.judging import backtests, learning, outlook, summary
+from pygsp_joint.model.judging.calibration import Calibration
+from pygsp_joint.model.judging.ensemble import Completion, Ensemble, padded, padded_setting
 from pygsp_joint.model.judging.member import Member
-from pygsp_joint.model.records.gaps import DEPTHS, interpolated
+from pygsp_joint.model.judging.outlook import Outlook, Verdict
+from pygsp_joint.model.records.gaps import interpolated
 from pygsp_joint.model.records.network import Network
 from pygsp_joint.model.records.setting import Setting
 from pygsp_joint.model.storage.folder import Folder, under
@@ -34,19 +35,14 @@ class Errors(NamedTuple):
     """The values around a fill, whose ``mean`` is that fill.
 
     ``at(d)`` gives the values that are as rare as ``d`` deviations of a Gaussian, and
-    ``drawn(rng)`` one draw with the model's correlations. Only the holes' entries mean anything.
+    ``drawn(rng)`` one draw with the model's correlations. ``deviations(rng)`` is such a draw of
+    ``d``. Only the holes' entries mean anything.
     """
 
     mean: NDArray
     at: Callable[[NDArray | float], NDArray]
     drawn: Callable[[np.random.Generator], NDArray]
-
-
-class Outlook(NamedTuple):
-    """A forecast. ``at(d)`` gives the values that are as rare as ``d`` deviations of a Gaussian."""
-
-    mean: NDArray
-    at: Callable[[float], NDArray]
+    deviations: Callable[[np.random.Generator], NDArray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,67 +51,93 @@ class Field:
 
     ensemble: Ensemble
     calibration: Calibration
+    places: Places | None
+    notes: tuple[str, ...]
     forecaster: Forecaster | None = None
+    verdict: Verdict | None = None
 
     @classmethod
     def learn(
         cls, network: Network, values: NDArray, setting: Setting, *, calibrate: bool, progress: bool
     ) -> Self:
         """Learn to fill records like these. Only with ``calibrate`` do errors fit held-out ones."""
-        arguments = (network.bands, network.weights, padded(values))
-        return cls(*learning.learn(*arguments, calibrate=calibrate, progress=progress))
+        arguments = (network, padded(values), padded_setting(setting))
+        ensemble, calibration, notes = learning.learn(
+            *arguments, calibrate=calibrate, progress=progress
+        )
+        places = Places.learn(network, values)
+        if calibrate:
+            notes = summary.of_terms(ensemble.members[0], values, setting) + notes
+            notes += places.summary() if places else []
+        return cls(ensemble, calibration, places, tuple(notes))
 
     def with_forecaster(self, values: NDArray, setting: Setting) -> Self:
         """Learn to forecast, from records that end where the signal does."""
-        values = values[:, :1]
-        known = ~np.isnan(values)
+        last = slice(-forecasting.per_record(forecasting.STEPS, len(values), 1), None)
+        values, setting = values[..., last], setting.during(last)
+        known, cycles = ~np.isnan(values), outlook.cycles_of(self._leader)
         if not known.all():
-            mean = self.ensemble.complete(padded(values), blended=False).mean
+            mean = self._complete(values, setting, blended=False).mean
             values = np.where(known, values, mean[..., : values.shape[2]])
-        forecaster = Forecaster.learn(values[:, 0], known[:, 0], self.ensemble.weights)
-        return replace(self, forecaster=forecaster)
+        longest = max(outlook.repeats_of(cycles, np.empty(0)).lengths, default=0)
+        arrays, test = forecasting.learn(values, known, self.ensemble.weights, longest)
+        forecaster = Forecaster(arrays)
+        verdict, notes = backtests.judge(self._leader, forecaster, test, values, known, setting)
+        return replace(self, forecaster=forecaster, verdict=verdict, notes=(*self.notes, *notes))
 
     @property
     def unseen(self) -> NDArray:
         """Which sensors had no values to learn from."""
-        return self.ensemble.members[0].units.doubt.ravel() > 0
+        return self._leader.units.doubt.ravel() > 0
 
     @property
     def memory(self) -> int:
         """How many last steps a forecast reads."""
         assert self.forecaster is not None
-        return self.forecaster.memory
+        return max(self.forecaster.memory, outlook.memory_of(self._leader))
 
     def summary(self) -> list[str]:
         """Say in lines of plain words what was learned, and how well it did."""
-        return []
+        return list(self.notes) or ["Learn this model again to see its terms and held-out errors."]
+
+    def expected(self, values: NDArray, setting: Setting) -> NDArray:
+        """Return what is expected at each step, before any departure."""
+        seen = self._leader.view(values, setting)
+        if not seen.fits:
+            seen = self.ensemble.members[1].view(values, setting)
+        return seen.units.natural(np.zeros(values.shape))
 
     def fill(self, values: NDArray, setting: Setting) -> NDArray:
         """Return the expected values of the holes. The other entries mean nothing."""
         if not np.isnan(values).any():
             return values
-        return self.ensemble.complete(padded(values)).mean[..., : values.shape[2]]
+        return self._placed(values, self._complete(values, setting).mean[..., : values.shape[2]])
 
     def errors(
         self, values: NDArray, setting: Setting, bounds: tuple[float, float] = UNBOUNDED
     ) -> Errors:
         """Return the values around the fill, once that is brought within ``bounds``."""
-        mean, posterior, units = self.ensemble.complete(padded(values))
-        centre, real = units.standard(np.clip(mean, *bounds)), np.s_[..., : values.shape[2]]
-        size = np.hypot(spread(posterior), units.doubt)
+        mean, posterior, units = self._complete(values, setting)
+        real = np.s_[..., : values.shape[2]]
+        size = np.hypot(spread(posterior), units.doubt)[real]
+        own, known = units.during(real[1]), ~np.isnan(values)
+        centre = own.standard(np.clip(mean[real], *bounds))
 
         def at(deviations: NDArray | float) -> NDArray:
-            errors = size * self.calibration.stretched(deviations, posterior.known)
-            return units.natural(centre + errors)[real]
+            found = own.natural(centre + size * self.calibration.stretched(deviations, known))
+            found = np.where(known, mean[real], found)
+            return self._placed(values, mean[real], found, deviations)
 
-        def drawn(rng: np.random.Generator) -> NDArray:
-            return at(departure(posterior, rng, units.doubt) / np.maximum(size, 1e-300))
+        def deviations(rng: np.random.Generator) -> NDArray:
+            return departure(posterior, rng, units.doubt)[real] / np.maximum(size, 1e-300)
 
-        return Errors(mean[real], at, drawn)
+        return Errors(
+            self._placed(values, mean[real]), at, lambda rng: at(deviations(rng)), deviations
+        )
 
     def scores(self, values: NDArray, setting: Setting, scored: NDArray, window: int) -> NDArray:
         """Score the entries of ``scored`` against what the trusted ``values`` imply."""
-        _, posterior, units = self.ensemble.complete(padded(values), blended=False)
+        _, posterior, units = self._complete(values, setting, blended=False)
         scores = anomaly_scores(posterior, units.standard(padded(scored)), window)
         return scores[..., : values.shape[2]]
 
@@ -127,64 +149,105 @@ class Field:
         bounds: tuple[float, float] = UNBOUNDED,
     ) -> Outlook:
         """Continue the records. The ``setting`` covers them and the ``steps`` after them."""
-        forecaster, starts = self.forecaster, []
-        assert forecaster is not None
-        for record in np.split(values, values.shape[1], axis=1):
-            known = ~np.isnan(record)
-            # Steps at which all sensors are silent are forecast like the steps after them.
-            silent = int(known.any(axis=(0, 1))[::-1].argmax())
-            kept = slice(known.shape[2] - silent)
-            recent = self._recent(record[..., kept], bounds)
-            starts.append((recent[:, 0], known[:, 0, kept], silent + steps))
+        each = [
+            self._forecast(values[:, [index]], setting.of_records([index]), steps, bounds)
+            for index in range(values.shape[1])
+        ]
+        mean = np.stack([one.mean[:, -steps:] for one in each], axis=1)
 
         def at(deviation: float) -> NDArray:
-            level = special.erf(abs(deviation) / np.sqrt(2))
-            ends = [forecaster.interval(*start, level)[int(deviation > 0)] for start in starts]
-            return np.stack([end[:, -steps:] for end in ends], axis=1)
+            found = np.stack([one.at(deviation)[:, -steps:] for one in each], axis=1)
+            return self._placed(values, mean, found, deviation)
 
-        return Outlook(np.stack([forecaster.predict(*s)[:, -steps:] for s in starts], axis=1), at)
+        return Outlook(self._placed(values, mean), at)
 
-    def _recent(self, readings: NDArray, bounds: tuple[float, float]) -> NDArray:
-        """Fill quickly, and well only in the last steps, which matter most to a forecast."""
-        known = ~np.isnan(readings)
-        if known.all():
-            return readings
-        member = self.ensemble.members[0]
-        units = member.units.with_newcomers(readings, known)
-        values = interpolated(units.standard(readings), known)
-        last = np.s_[..., -_RECENT:]
-        law = member.departures.law(values[last].shape[2])
-        values[last] = law.filled(values[last], ~known[last], QUICK)
-        return np.where(known, readings, np.clip(units.natural(values), *bounds))
+    @property
+    def _leader(self) -> Member:
+        return self.ensemble.members[0]
+
+    def _complete(self, values: NDArray, setting: Setting, *, blended: bool = True) -> Completion:
+        return self.ensemble.complete(padded(values), padded_setting(setting), blended=blended)
+
+    def _placed(
+        self,
+        values: NDArray,
+        mean: NDArray,
+        moved: NDArray | None = None,
+        by: NDArray | float = 0.0,
+    ) -> NDArray:
+        """Give the sensors that have never reported what their places imply.
+
+        With ``moved``, which is ``mean`` moved ``by`` some deviations, move them as far.
+        """
+        result = mean if moved is None else moved
+        if self.places is None:
+            return result
+        absent, result = self.places.unseen & np.isnan(values).all(axis=(1, 2)), result.copy()
+        result[absent], errors = self.places.fill(mean, absent)
+        if moved is not None:
+            by = np.broadcast_to(by, mean.shape)[absent]
+            carried = self.places.fill(moved, absent)[0] - result[absent]
+            result[absent] += np.sign(by) * np.hypot(by * errors, carried)
+        return result
+
+    def _forecast(
+        self, record: NDArray, setting: Setting, steps: int, bounds: tuple[float, float]
+    ) -> Outlook:
+        """Steps at which all sensors are silent are forecast like the steps after them."""
+        assert self.forecaster is not None
+        silent = int((~np.isnan(record)).any(axis=(0, 1))[::-1].argmax())
+        member, n_times = self._leader, record.shape[2] - silent
+        wide = np.pad(record, [(0, 0), (0, 0), (0, steps)], constant_values=np.nan)
+        seen, cycles = member.view(wide, setting), outlook.cycles_of(member)
+        # Without dates, less than a cycle does not tell where in the cycle it lies.
+        is_lost = (
+            cycles
+            and not (cycles.dated and setting.seconds is not None)
+            and n_times < cycles.lengths[-1]
+        )
+        if is_lost or not seen.fits:
+            member = self.ensemble.members[1]
+            seen = member.view(wide, setting)
+        record = record[..., :n_times]
+        recent = _roughly_filled(member, seen.units.during(slice(n_times)), record, bounds)
+        given = (recent[:, 0], ~np.isnan(record[:, 0]), silent + steps)
+        if self.verdict is None or member is not self._leader:
+            return outlook.alone(self.forecaster, *given)
+        return outlook.blended(self.verdict, self.forecaster, member, seen, *given)
 
     def to_arrays(self) -> dict[str, Any]:
         """Return what is stored."""
-        arrays = {"shares": self.ensemble.shares, "quantiles": self.calibration.quantiles}
-        if self.forecaster:
-            arrays |= under("forecaster", self.forecaster.to_arrays())
-        for number, member in enumerate(self.ensemble.members):
-            own = {name: np.ravel(value) for name, value in vars(member.units).items()}
-            own |= {"rooted": np.array(member.units.rooted), **member.departures.to_arrays()}
-            arrays |= under(f"member{number}", own)
+        arrays = self.ensemble.to_arrays()
+        arrays |= {"quantiles": self.calibration.quantiles, "notes": np.array(self.notes, str)}
+        for name in ("places", "forecaster", "verdict"):
+            if part := getattr(self, name):
+                arrays |= under(name, part.to_arrays())
         return arrays
 
     @classmethod
     def from_folder(cls, folder: Folder, network: Network, nodes: NDArray) -> Self:
         """Undo :meth:`to_arrays`. Spectra were stored at the graph frequencies ``nodes``."""
-        size, n_depths = network.n_vertices, len(DEPTHS) + 1
-        shares = folder.take("shares", (n_depths, None), within=(-1e-9, 1 + 1e-9))
-        if not np.allclose(shares.sum(axis=1), 1):
-            raise ValueError("the shares do not sum to 1")
-        members = []
-        for own in (folder / f"member{i}" for i in range(shares.shape[1])):
-            level, scale, doubt = (
-                own.take(name, (size,), within=(least, np.inf))[:, None, None]
-                for name, least in (("level", -np.inf), ("scale", 0), ("doubt", -1e-300))
-            )
-            units = Units(level, scale, doubt, bool(own.take("rooted", (), "b")))
-            members.append(Member(units, Departures.from_folder(own, network.bands, nodes, size)))
-        return cls(
-            Ensemble(network.weights, tuple(members), shares),
-            Calibration(folder.take("quantiles", (n_depths, len(KNOTS)), within=(-1e-9, np.inf))),
-            Forecaster.from_arrays((folder / "forecaster").arrays, size),
+        ensemble, notes, verdict = Ensemble.from_folder(folder, network, nodes), [], None
+        if "notes" in folder.arrays:
+            notes = folder.take("notes", (None,), "U", within=None).tolist()
+        forecaster = Forecaster.from_arrays((folder / "forecaster").arrays, network.n_vertices)
+        if (folder / "verdict").arrays:
+            verdict = Verdict.from_folder(folder / "verdict", ensemble.members[0], forecaster)
+        calibration, places = (
+            Calibration.from_folder(folder),
+            Places.from_folder(folder / "places", network),
         )
+        return cls(ensemble, calibration, places, tuple(notes), forecaster, verdict)
+
+
+def _roughly_filled(
+    member: Member, units: Units, readings: NDArray, bounds: tuple[float, float]
+) -> NDArray:
+    """Fill quickly, and well only in the last steps, which matter most to a forecast."""
+    known = ~np.isnan(readings)
+    if known.all():
+        return readings
+    values, last = interpolated(units.standard(readings), known), np.s_[..., -_RECENT:]
+    law = member.departures.law(values[last].shape[2])
+    values[last] = law.filled(values[last], ~known[last], QUICK)
+    return np.where(known, readings, np.clip(units.natural(values), *bounds))

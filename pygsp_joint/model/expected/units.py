@@ -4,13 +4,14 @@ Records have shape ``(N, records, T)`` throughout this folder, and ``known`` mar
 """
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from pygsp_joint.model.kinds.markers import extent_of
+from pygsp_joint.model.storage.folder import Folder
 
 _PRIOR_READINGS = 2  # What the neighbours' level and scale are worth beside a sensor's own.
 _LEAST_DOUBT = 1e-9
@@ -66,6 +67,30 @@ class Units:
         offsets /= np.maximum(known.sum(axis=(1, 2), keepdims=True), 1)
         level = self.level + is_new * offsets * self.scale
         return replace(self, level=level, doubt=self.doubt * ~is_new)
+
+    def along(self, mean: NDArray, scale: NDArray) -> Self:
+        """Return the units of departures from a ``mean``, which changes in time as ``scale`` does."""
+        level = self.level + self.scale * mean
+        return replace(self, level=level, scale=self.scale * scale, doubt=self.doubt / scale)
+
+    def during(self, steps: slice | NDArray) -> Self:
+        """Return the units of some steps."""
+        arrays = {name: getattr(self, name) for name in ("level", "scale", "doubt")}
+        return replace(self, **{n: a[..., steps] for n, a in arrays.items() if a.shape[2] > 1})
+
+    def to_arrays(self) -> dict[str, Any]:
+        """Return what is stored."""
+        arrays = {name: getattr(self, name).ravel() for name in ("level", "scale", "doubt")}
+        return arrays | {"rooted": self.rooted}
+
+    @classmethod
+    def from_folder(cls, folder: Folder, size: int) -> Self:
+        """Undo :meth:`to_arrays`."""
+        level, scale, doubt = (
+            folder.take(name, (size,), within=(least, np.inf))[:, None, None]
+            for name, least in (("level", -np.inf), ("scale", 0), ("doubt", -1e-300))
+        )
+        return cls(level, scale, doubt, bool(folder.take("rooted", (), "b")))
 
     def standard(self, readings: NDArray) -> NDArray:
         """Return readings in standard units."""

@@ -1,5 +1,1 @@
-"""Forecasts of a filled record, and their bands. ``docs/forecasting.rst`` has the equations."""
-
-from pygsp_joint.model.forecasting.forecaster import Forecaster
-
-__all__ = ["Forecaster"]
+"""The candidates for a forecast, and the width of its band. ``judging/outlook.py`` blends them."""

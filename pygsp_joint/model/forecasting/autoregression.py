@@ -17,20 +17,21 @@ def learn_reflections(z: NDArray) -> NDArray:
     They are shrunk where an order would be chosen, and stay within [-1, 1], so no forecast
     explodes.
     """
-    n_vertices, n_times = z.shape
+    z = z.reshape(len(z), -1, z.shape[-1])  # All trials count.
+    n_vertices, _, n_times = z.shape
     reflections = np.empty((n_vertices, np.clip(n_times // STEPS_PER_LAG, 1, MOST_LAGS)))
-    forward, backward = z[:, 1:], z[:, :-1]
+    forward, backward = z[..., 1:], z[..., :-1]
     # Keeps the recursion from fitting rounding errors once a signal is fully predicted.
     floor = 1e-12 * n_times
     for lag in range(reflections.shape[1]):
-        energy = np.vecdot(forward, forward) + np.vecdot(backward, backward)
-        reflection = 2 * np.vecdot(forward, backward) / (energy + floor)
+        energy = (np.vecdot(forward, forward) + np.vecdot(backward, backward)).sum(axis=1)
+        reflection = 2 * np.vecdot(forward, backward).sum(axis=1) / (energy + floor)
         moving = energy > floor
         if moving.any():
-            reflection[moving] = shrink(reflection[moving], forward.shape[1])
+            reflection[moving] = shrink(reflection[moving], forward[0].size)
         reflections[:, lag] = np.clip(reflection, -1, 1)
-        k = reflections[:, lag, None]
-        forward, backward = (forward - k * backward)[:, 1:], (backward - k * forward)[:, :-1]
+        k = reflections[:, lag, None, None]
+        forward, backward = (forward - k * backward)[..., 1:], (backward - k * forward)[..., :-1]
     return reflections
 
 

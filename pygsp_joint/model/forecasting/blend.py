@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from pygsp_joint.model.expected.ridge import ridge
 from pygsp_joint.model.forecasting.past import at, trailing_mean
-from pygsp_joint.model.forecasting.ridge import ridge
 
 # The plain forecasts: means over these many steps, of the sensor, of its closest neighbours
 # and of the whole network.
@@ -41,11 +41,13 @@ def inputs(
         yield np.stack(features)
 
 
-def learn_weights(given: NDArray, errors: NDArray, known: NDArray) -> tuple[NDArray, NDArray]:
+def learn_weights(
+    given: NDArray, errors: NDArray, known: NDArray, least: float = 0.0
+) -> tuple[NDArray, NDArray]:
     """Return the weights for one horizon, and the held-out errors that remain: (N, origins)."""
     # Samples go in order of time, so that whole stretches are held out.
     samples, wanted = given.T[known.T], errors.T[known.T][:, None]
-    penalties = np.outer(STRENGTHS * max(len(samples), 1), np.ones(len(given)))
+    penalties = np.outer((least + STRENGTHS) * max(len(samples), 1), np.ones(len(given)))
     weights, held_out = ridge(samples, wanted, penalties)
     best = np.argmin(np.sum((wanted - held_out) ** 2, axis=(1, 2)))
     remaining = np.zeros_like(errors)

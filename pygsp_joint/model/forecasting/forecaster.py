@@ -7,19 +7,17 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from pygsp_joint.model.forecasting import (
+    anchors,
     autoregression,
     blend,
-    calibration,
-    cycles,
-    network,
+    echoes,
+    others,
     refinement,
-    units,
+    widths,
 )
 from pygsp_joint.model.forecasting.layout import checked
-from pygsp_joint.model.forecasting.learning import learn
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +28,6 @@ class Forecaster:
     """
 
     arrays: Mapping[str, NDArray]
-
-    @classmethod
-    def learn(cls, values: NDArray, known: NDArray, weights: sparse.csr_array) -> Self:
-        return cls(learn(values, known, weights))
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, NDArray], n_vertices: int) -> Self:
@@ -51,27 +45,27 @@ class Forecaster:
     @property
     def memory(self) -> int:
         """How many last steps a forecast reads."""
-        without_cycles = max(*blend.SPANS, units.LEVEL_STEPS, self.arrays["reflections"].shape[1])
+        without_cycles = max(*blend.SPANS, anchors.LEVEL_STEPS, self.arrays["reflections"].shape[1])
         if not self.period:
             return without_cycles
         furthest = self.period * len(self.arrays["usual_mismatch"])
-        return max(without_cycles, furthest + cycles.compared_steps(self.period) + cycles.SMOOTHED)
+        return max(without_cycles, furthest + echoes.compared_steps(self.period) + echoes.SMOOTHED)
 
     def predict(self, recent: NDArray, known: NDArray, steps: int) -> NDArray:
         """Return the expected next ``steps`` values, of shape (N, steps)."""
         a = self.arrays
-        z = units.within_range(self._standardised(recent), a["level_range"])
+        z = anchors.within_range(self._standardised(recent), a["level_range"])
         z = autoregression.lengthened(z, a["reflections"])
         origin, horizons = np.array([z.shape[1] - 1]), np.arange(1, steps + 1)
         own = autoregression.extend(self._lags, z[:, -self._lags.shape[1] :], steps)[:, None]
-        corrections = network.correction(z, a["neighbours"], a["patterns"], a["gains"])
+        corrections = others.correction(z, a["neighbours"], a["patterns"], a["gains"])
         corrections = blend.between(corrections, a["horizons"], horizons)
         plain = blend.plain_forecasts(z, origin, a["neighbours"])
-        kind, echoes = self._kind(recent), None
+        kind, earlier = self._kind(recent), None
         if kind == "cyclic":
-            echoes = cycles.echoes(z, origin, horizons[None], self.period, a["usual_mismatch"])
+            earlier = echoes.echoes(z, origin, horizons[None], self.period, a["usual_mismatch"])
 
-        given = np.stack(list(blend.inputs(own, corrections, plain, echoes)), axis=-1)[:, :, 0]
+        given = np.stack(list(blend.inputs(own, corrections, plain, earlier)), axis=-1)[:, :, 0]
         weights = blend.between(a[f"{kind}_weights"], a["horizons"], horizons)
         blended = np.einsum("fnh,fh->nh", given, weights)
         forecast = own[:, 0] + blended
@@ -82,20 +76,22 @@ class Forecaster:
         # Counted from the last value, so that a sensor of scale 0 stays where it is.
         return recent[:, -1:] + a["scale"][:, None] * (forecast - z[:, -1:])
 
-    def interval(
-        self, recent: NDArray, known: NDArray, steps: int, level: float
-    ) -> tuple[NDArray, NDArray]:
-        """Return the band that should hold the share ``level`` of the next values."""
+    def half_width(self, recent: NDArray, known: NDArray, steps: int, deviation: float) -> NDArray:
+        """Return the error that is as rare as so many deviations of a Gaussian."""
         a, kind = self.arrays, self._kind(recent)
+        spread = self.spread(a[f"{kind}_spread"], known, steps) * self._unrest(recent, known)
+        return a["scale"][:, None] * spread * widths.quantile(a[f"{kind}_quantiles"], deviation)
+
+    def spread(self, table: NDArray, known: NDArray, steps: int) -> NDArray:
+        """Interpolate spreads at the learned horizons. Past those they grow as the AR's does."""
         # A sensor that has fallen silent is forecast from further back.
-        horizons = (
-            np.arange(1, steps + 1) + calibration.missing_at_end(known[:, -self.memory :])[:, None]
-        )
-        spread = np.take_along_axis(self._spread(kind, horizons.max()), horizons - 1, axis=1)
-        quantile = calibration.quantile(a[f"{kind}_quantiles"], level)
-        half_width = a["scale"][:, None] * spread * self._unrest(recent, known) * quantile
-        mean = self.predict(recent, known, steps)
-        return mean - half_width, mean + half_width
+        silent = widths.missing_at_end(known[:, -self.memory :])[:, None]
+        learned, furthest = self.arrays["horizons"], steps + silent.max()
+        spread, last = blend.between(table, learned, np.arange(1, furthest + 1)), learned[-1]
+        if furthest > last:
+            growth = autoregression.error_growth(self._lags, furthest)
+            spread[:, last:] *= np.sqrt(growth[:, last:] / growth[:, last - 1 : last])
+        return np.take_along_axis(spread, np.arange(steps) + silent, axis=1)
 
     @cached_property
     def _lags(self) -> NDArray:
@@ -103,23 +99,13 @@ class Forecaster:
 
     def _standardised(self, recent: NDArray) -> NDArray:
         centred = recent[:, -self.memory :] - self.arrays["level"][:, None]
-        return units.scaled(centred, self.arrays["scale"])
+        return anchors.scaled(centred, self.arrays["scale"])
 
     def _unrest(self, recent: NDArray, known: NDArray) -> NDArray:
-        last = np.s_[:, -calibration.UNREST_STEPS - 1 :]
+        last = np.s_[:, -widths.UNREST_STEPS - 1 :]
         z = self._standardised(recent[last])
         origin = np.array([z.shape[1] - 1])
-        return calibration.unrest(z, known[last], origin, self.arrays["usual_change"])
+        return widths.unrest(z, known[last], origin, self.arrays["usual_change"])
 
     def _kind(self, recent: NDArray) -> str:
         return "cyclic" if 0 < self.period <= recent.shape[1] else "plain"
-
-    def _spread(self, kind: str, steps: int) -> NDArray:
-        """Return the spread at 1 to ``steps``. Past the learned horizons it grows as the AR's."""
-        learned = self.arrays["horizons"]
-        spread = blend.between(self.arrays[f"{kind}_spread"], learned, np.arange(1, steps + 1))
-        last = learned[-1]
-        if steps > last:
-            growth = autoregression.error_growth(self._lags, steps)
-            spread[:, last:] *= np.sqrt(growth[:, last:] / growth[:, last - 1 : last])
-        return spread

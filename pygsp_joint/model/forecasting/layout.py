@@ -9,7 +9,8 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from pygsp_joint.model.forecasting import blend, calibration, cycles, network, refinement
+from pygsp_joint.model.expected.periods import FURTHEST_BACK
+from pygsp_joint.model.forecasting import blend, others, refinement, widths
 
 # Each array's axes. A name stands for a length, which must be the same wherever it appears.
 ALWAYS = {
@@ -52,16 +53,16 @@ def checked(arrays: Mapping[str, NDArray], n_vertices: int) -> dict[str, NDArray
         "ends": 2,
         "plain features": blend.N_PLAIN,
         "cyclic features": blend.N_PLAIN + blend.N_CYCLIC,
-        "levels": len(calibration.NORMAL_QUANTILES),
+        "levels": len(widths.NORMAL_QUANTILES),
     }
     found = {name: checked_array(arrays, name, axes, lengths) for name, axes in ALWAYS.items()}
-    require(found["period"] <= cycles.FURTHEST_BACK, "period", "be shorter")
+    require(found["period"] <= FURTHEST_BACK, "period", "be shorter")
     if found["period"]:
         for name, axes in WITH_A_PERIOD.items():
             found[name] = checked_array(arrays, name, axes, lengths)
         require(found["usual_mismatch"] > 0, "usual_mismatch", "be positive")
-        within = int(found["period"]) * lengths["cycles"] <= cycles.FURTHEST_BACK
-        require(within, "period", f"have all its cycles within {cycles.FURTHEST_BACK} steps")
+        within = int(found["period"]) * lengths["cycles"] <= FURTHEST_BACK
+        require(within, "period", f"have all its cycles within {FURTHEST_BACK} steps")
     if any(name in arrays for name in IF_REFINED):
         count = lengths["cyclic features" if found["period"] else "plain features"]
         count += refinement.N_EXTRA_INPUTS
@@ -77,7 +78,7 @@ def checked(arrays: Mapping[str, NDArray], n_vertices: int) -> dict[str, NDArray
     require(horizons[0] == 1 and np.all(np.diff(horizons) > 0), "horizons", "rise from 1")
     require(np.abs(found["reflections"]) <= 1, "reflections", "lie within [-1, 1]")
     require(found["neighbours"] < n_vertices, "neighbours", "be vertices of the graph")
-    n_inputs = network.n_inputs(lengths["neighbours"], lengths["patterns"])
+    n_inputs = others.n_inputs(lengths["neighbours"], lengths["patterns"])
     require(lengths["inputs"] == n_inputs, "gains", f"have {n_inputs} inputs")
     return found
 

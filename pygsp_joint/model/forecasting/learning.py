@@ -1,24 +1,28 @@
 """Learning the stages in turn, each on the held-out errors of those before it."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from pygsp_joint.model.expected.periods import find_period
 from pygsp_joint.model.forecasting import (
+    anchors,
     autoregression,
     blend,
-    calibration,
-    cycles,
-    network,
+    echoes,
+    others,
     refinement,
-    units,
+    widths,
 )
 from pygsp_joint.model.forecasting.past import at
 
 # Weights are learned at these horizons, up to a share of the record, and interpolated between.
 HORIZONS, FURTHEST_SHARE = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 48, 96, 192]), 1 / 4
+# A longer cycle adds these, up to its own length.
+FAR_HORIZONS = np.array([384, 768, 1_536, 3_072])
 # These bound the cost. Each is a number for all sensors together, then the least and the most
 # for one: the last steps that are read, and the origins that forecasts are tried from.
 STEPS, ORIGINS = (20_000_000, 512, 10_000), (340_000, 192, 2_000)
@@ -26,33 +30,51 @@ STEPS, ORIGINS = (20_000_000, 512, 10_000), (340_000, 192, 2_000)
 BLEND_ORIGINS = (120_000, 48, 2_000)
 
 
-def learn(values: NDArray, known: NDArray, weights: sparse.csr_array) -> dict[str, NDArray]:
-    """Return the arrays that ``layout.py`` lists."""
-    n_vertices = len(values)
-    n_times = min(values.shape[1], per_sensor(STEPS, n_vertices))
-    values, known = values[:, -n_times:], known[:, -n_times:]
-    level, scale, z = units.standardise(values)
-    horizons = HORIZONS[: max(np.searchsorted(HORIZONS, n_times * FURTHEST_SHARE, "right"), 1)]
+class Backtest(NamedTuple):
+    """Held-out forecasts of the steps ``origins[:, None] + ahead``, in the readings' units.
+
+    ``forecasts`` and ``scored`` have the shape (N, R, origins, horizons).
+    """
+
+    origins: NDArray
+    ahead: NDArray
+    forecasts: NDArray
+    scored: NDArray
+
+
+def learn(
+    values: NDArray, known: NDArray, weights: sparse.csr_array, cycle: int = 0
+) -> tuple[dict[str, NDArray], Backtest]:
+    """Return the arrays that ``layout.py`` lists, for records of shape (N, R, T)."""
+    n_vertices, n_records, n_times = values.shape
+    level, scale, z = anchors.standardise(values.reshape(n_vertices, -1))
+    z, n_rows = z.reshape(values.shape), n_vertices * n_records
+    trials, rows = list(z.swapaxes(0, 1)), z.reshape(n_rows, n_times)
+    horizons = np.r_[HORIZONS, FAR_HORIZONS[: np.searchsorted(FAR_HORIZONS, 2 * cycle)]]
+    horizons = horizons[: max(np.searchsorted(horizons, n_times * FURTHEST_SHARE, "right"), 1)]
 
     reflections = autoregression.learn_reflections(z)
-    origins = spread_over(max(n_times - 1, 1), per_sensor(ORIGINS, n_vertices))
+    lags = autoregression.as_lags(reflections)
+    origins = spread_over(max(n_times - 1, 1), per_record(ORIGINS, n_vertices, n_records))
     ahead = scattered(horizons, len(origins))
-    own = autoregression.backtest(autoregression.as_lags(reflections), z, origins, ahead)
+    own = np.stack([autoregression.backtest(lags, x, origins, ahead) for x in trials], axis=1)
     targets = origins[:, None] + ahead
-    scored = at(known, targets) & (targets < n_times) & (scale > 0)[:, None, None]
+    scored = at(known, targets) & (targets < n_times) & (scale > 0)[:, None, None, None]
     errors = (at(z, targets) - own) * scored
 
-    neighbours, patterns = network.nearest(weights), network.leading_patterns(z)
-    gains, corrections = network.learn_gains(z, origins, neighbours, patterns, errors)
+    neighbours, patterns = others.nearest(weights), others.leading_patterns(np.hstack(trials))
+    gains, corrections = others.learn_gains(trials, origins, neighbours, patterns, joined(errors))
+    corrections = corrections.reshape(errors.shape)
 
-    period = cycles.find_period(z)
-    usual_mismatch = cycles.usual_mismatch(z, period) if period else np.zeros(0)
-    usual_change = calibration.usual_change(z, known)
+    period = find_period(rows)
+    usual_mismatch = echoes.usual_mismatch(rows, period) if period else np.zeros(0)
+    usual_change = widths.usual_change(z, known)
+    ranges = np.array([anchors.level_range(x) for x in trials])
 
     arrays = {
         "level": level,
         "scale": scale,
-        "level_range": units.level_range(z),
+        "level_range": np.column_stack([ranges[..., 0].min(axis=0), ranges[..., 1].max(axis=0)]),
         "horizons": horizons,
         "reflections": reflections,
         "neighbours": neighbours,
@@ -68,18 +90,31 @@ def learn(values: NDArray, known: NDArray, weights: sparse.csr_array) -> dict[st
     kinds = {"plain": 0, "cyclic": period - 1} if period else {"plain": 0}
     for kind, first in kinds.items():
         usable = np.flatnonzero(origins >= first)
-        tried = usable[spread_over(len(usable), per_sensor(BLEND_ORIGINS, n_vertices))]
-        when, echoes = origins[tried], None
-        if kind == "cyclic":
-            echoes = cycles.echoes(z, when, ahead[tried], period, usual_mismatch)
-        plain = blend.plain_forecasts(z, when, neighbours)
-        given = blend.inputs(own[:, tried], corrections[:, tried], plain, echoes)
-        unrest = calibration.unrest(z, known, when, usual_change)
+        tried = usable[spread_over(len(usable), per_record(BLEND_ORIGINS, n_vertices, n_records))]
+        when, each = origins[tried], []
+        for index, x in enumerate(trials):
+            earlier = None
+            if kind == "cyclic":
+                earlier = echoes.echoes(x, when, ahead[tried], period, usual_mismatch)
+            plain = blend.plain_forecasts(x, when, neighbours)
+            each.append(
+                blend.inputs(own[:, index, tried], corrections[:, index, tried], plain, earlier)
+            )
+        given = (np.concatenate(parts, axis=2) for parts in zip(*each, strict=True))
+        unrest = joined(widths.unrest(z, known, when, usual_change[:, None]))
+        wanted, counted = joined(errors[:, :, tried]), joined(scored[:, :, tried])
         refine = kind == "cyclic" or not period
-        arrays |= learn_blend(
-            kind, given, errors[:, tried], scored[:, tried], unrest, horizons, refine
-        )
-    return arrays
+        found, left = learn_blend(kind, given, wanted, counted, unrest, horizons, refine)
+        arrays |= found
+
+    truth = at(values, targets[tried])
+    forecasts = truth - scale[:, None, None, None] * left.reshape(truth.shape)
+    return arrays, Backtest(when, ahead[tried], forecasts, scored[:, :, tried])
+
+
+def joined(table: NDArray) -> NDArray:
+    """Put the origins of all records in one row: (N, R, origins, ...) to (N, origins, ...)."""
+    return table.reshape(len(table), -1, *table.shape[3:])
 
 
 def learn_blend(
@@ -90,8 +125,8 @@ def learn_blend(
     unrest: NDArray,
     horizons: NDArray,
     refine: bool,
-) -> dict[str, NDArray]:
-    """Return the arrays of one blend, of its refinement if it gets one, and of its band."""
+) -> tuple[dict[str, NDArray], NDArray]:
+    """Return the arrays of one blend, its refinement and its band; and its held-out errors."""
     weights, samples, remaining = [], [], np.empty_like(errors)
     for index, given in enumerate(inputs):
         error, known = errors[..., index], scored[..., index]
@@ -103,13 +138,15 @@ def learn_blend(
             samples.append(drawn)
 
     refined, share_left = refinement.learn(samples, len(horizons))
-    spread, quantiles = calibration.calibrate(remaining * share_left / unrest[..., None], scored)
-    return {
+    remaining *= share_left
+    spread, quantiles = widths.calibrate(remaining / unrest[..., None], scored)
+    arrays = {
         f"{kind}_weights": np.transpose(weights),
         f"{kind}_spread": spread,
         f"{kind}_quantiles": quantiles,
         **{f"refinement_{name}": array for name, array in refined.items()},
     }
+    return arrays, remaining
 
 
 def scattered(horizons: NDArray, n_origins: int) -> NDArray:
@@ -122,9 +159,9 @@ def scattered(horizons: NDArray, n_origins: int) -> NDArray:
     return np.transpose([rng.choice(steps, n_origins, p=share / share.sum()) for share in shares])
 
 
-def per_sensor(budget: tuple[int, int, int], n_vertices: int) -> int:
+def per_record(budget: tuple[int, int, int], n_vertices: int, n_records: int) -> int:
     in_all, least, most = budget
-    return min(max(in_all // n_vertices, least), most)
+    return -(-min(max(in_all // n_vertices, least), most) // n_records)
 
 
 def spread_over(count: int, most: int) -> NDArray:

@@ -1,10 +1,10 @@
-"""The shares of the members in a filled value, chosen on held-out readings."""
+"""The shares of the candidates in a filled value, chosen on held-out readings."""
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, optimize
 
-from pygsp_joint.model.records.gaps import DEPTHS
+from pygsp_joint.model.judging.holding_out import N_DEPTHS
 
 _POOLED_READINGS = 500  # What all depths together are worth, beside the readings at one depth.
 _EVEN_READINGS = 2  # The pull towards equal shares. It decides when few readings were held out.
@@ -14,13 +14,13 @@ _HOPELESS = 2.0  # A member with so many times the best one's error would only b
 
 
 def blend_shares(errors: NDArray, classes: NDArray) -> NDArray:
-    """Return, for each class of depth, the shares whose blend has the least squared error.
+    """Return, for each class of hole, the shares whose blend has the least squared error.
 
-    ``errors`` is members by readings. The shares are not negative, and sum to 1.
+    ``errors`` is candidates by readings. The shares are not negative, and sum to 1.
     """
     usual = abs(errors).mean(axis=1)
     useful = usual <= _HOPELESS * usual.min()
-    shares = np.zeros((len(DEPTHS) + 1, len(errors)))
+    shares = np.zeros((2 * N_DEPTHS, len(errors)))
     shares[:, useful] = _shares(errors[useful], classes)
     return shares
 
@@ -30,19 +30,22 @@ def _shares(errors: NDArray, classes: NDArray) -> NDArray:
     typical = np.sqrt((sizes**2).mean()) or 1.0
     errors = errors / typical / (1 + (sizes / typical / _LARGE_ERROR) ** 2) ** 0.25
     pooled = errors @ errors.T / len(classes)
+    found: list[NDArray] = []
     shares = []
-    for depth in range(len(DEPTHS) + 1):
-        own = errors[:, classes == depth]
-        moments = own @ own.T + _POOLED_READINGS * pooled
-        moments /= np.diag(moments).min() or 1.0
-        shares.append(
-            _least_variance(moments + _EVEN_READINGS / len(classes) * np.eye(len(errors)))
+    for number in range(2 * N_DEPTHS):
+        # A class starts from all readings, or if no sensor reports, from holes that are as deep.
+        own, prior = (
+            errors[:, classes == number],
+            found[number - N_DEPTHS] if number >= N_DEPTHS else pooled,
         )
+        found.append((own @ own.T + _POOLED_READINGS * prior) / (own.shape[1] + _POOLED_READINGS))
+        moments = found[-1] / (np.diag(found[-1]).min() or 1.0)
+        shares.append(least_variance(moments + _EVEN_READINGS / len(classes) * np.eye(len(errors))))
     kept = np.maximum(np.array(shares) - _LEAST_SHARE, 0)
     return kept / kept.sum(axis=1, keepdims=True)
 
 
-def _least_variance(covariance: NDArray) -> NDArray:
+def least_variance(covariance: NDArray) -> NDArray:
     """Minimise ``wᵀ C w`` on the simplex. Pulling the sum towards 1 changes only the size of w."""
     system = np.vstack([linalg.cholesky(covariance), np.ones(len(covariance))])
     shares, _ = optimize.nnls(system, np.eye(len(system))[-1])

@@ -8,10 +8,12 @@ from numpy.typing import NDArray
 from scipy import special
 
 from pygsp_joint.model.records.gaps import DEPTHS, depth_classes
+from pygsp_joint.model.storage.folder import Folder
 
 KNOTS = np.linspace(0, 3, 13)  # Gaussian deviations at which the errors' quantiles are kept.
 
 _POOLED_READINGS = 100  # What all depths together are worth, beside the readings at one depth.
+_ABSURD = 1e6
 _GAUSSIAN_READINGS = 5  # What a Gaussian is worth beside both. It decides in tiny records.
 
 
@@ -35,6 +37,17 @@ class Calibration:
         pooled = shrunk(scores, KNOTS, _GAUSSIAN_READINGS)
         by_depth = [scores[classes == depth] for depth in range(len(DEPTHS) + 1)]
         return cls(np.array([shrunk(sample, pooled, _POOLED_READINGS) for sample in by_depth]))
+
+    def holds(self, scores: NDArray, classes: NDArray, deviation: float) -> NDArray:
+        """Tell which errors lie within the band that is so many Gaussian deviations wide."""
+        limits = np.array([np.interp(deviation, KNOTS, quantiles) for quantiles in self.quantiles])
+        return abs(scores) <= limits[classes]
+
+    @classmethod
+    def from_folder(cls, folder: Folder) -> Self:
+        """Read the quantiles. A model that filled in straight lines stored absurd ones."""
+        quantiles = folder.take("quantiles", (len(DEPTHS) + 1, len(KNOTS)), within=(-1e-9, np.inf))
+        return cls(np.where(quantiles.max() > _ABSURD, KNOTS, quantiles))
 
     def stretched(self, deviations: NDArray | float, known: NDArray) -> NDArray:
         """Turn Gaussian deviations into errors that are as rare, in units of the spread."""

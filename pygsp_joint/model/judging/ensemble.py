@@ -1,7 +1,7 @@
-"""All that is learned about one variable, and how it completes a record."""
+"""The candidates for a fill, and how their blend completes a record."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,12 +10,19 @@ from scipy import fft, sparse
 from pygsp_joint.model.departures.law import Posterior
 from pygsp_joint.model.departures.spikes import screened
 from pygsp_joint.model.expected.units import Units
-from pygsp_joint.model.judging.member import Member
-from pygsp_joint.model.records.gaps import depth_classes, interpolated
+from pygsp_joint.model.judging import plain
+from pygsp_joint.model.judging.holding_out import N_DEPTHS, hole_classes
+from pygsp_joint.model.judging.member import Member, View
+from pygsp_joint.model.records.gaps import interpolated
+from pygsp_joint.model.records.network import Network
+from pygsp_joint.model.records.setting import Setting
+from pygsp_joint.model.storage.folder import Folder, under
+
+_QUIET = 0.5  # An hour is quiet if its variance is below this share of the day's.
 
 
 class Completion(NamedTuple):
-    """The blended ``mean`` of a record, and the first member's view, which gives its spread."""
+    """The blended ``mean`` of a record, and the leading member's view, which gives its spread."""
 
     mean: NDArray
     posterior: Posterior
@@ -24,30 +31,110 @@ class Completion(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    """``shares[depth, member]`` blends the members. The first of them screens the readings."""
+    """``shares[class of hole, candidate]`` blends the members, and then the plain ``methods``.
+
+    The first member leads: it gives bands and scores. If it has terms, one without them follows,
+    which screens the readings and leads in records that the terms do not fit.
+    """
 
     weights: sparse.csr_array
     members: tuple[Member, ...]
     shares: NDArray
+    methods: tuple[str, ...] = ()
 
-    def complete(self, readings: NDArray, *, blended: bool = True) -> Completion:
+    def complete(self, readings: NDArray, setting: Setting, *, blended: bool = True) -> Completion:
         """Fill a record in which NaN marks the holes. Its length should be a fast one."""
-        known = ~np.isnan(readings)
-        units, *others = (m.units.with_newcomers(readings, known) for m in self.members)
-        first = self.members[0].departures
-        start = interpolated(units.standard(readings), known)
-        start = screened(first.law(known.shape[2]), start, known, self.weights).values
-        posterior = first.posterior(start, known, self.weights)
+        known, members, shares = ~np.isnan(readings), self.members, self.shares
+        first = members[0].view(readings, setting)
+        if not first.fits:
+            kept = [member.terms is None for member in members]
+            members = tuple(member for member in members if member.terms is None)
+            shares = shares[:, kept + [True] * len(self.methods)]
+            first = members[0].view(readings, setting)
+
+        # In quiet hours, any event would be a spike to the terms. So one without them screens.
+        judge, units = members[bool(first.course)], first.units
+        own = judge.view(readings, setting).units if first.course else units
+        start = interpolated(own.standard(readings), known)
+        start = screened(judge.departures.law(known.shape[2]), start, known, self.weights).values
+        if first.course:
+            start = interpolated(units.standard(own.natural(start)), known)
+        posterior = members[0].departures.posterior(start, known, self.weights)
         guess = units.natural(posterior.values)
         if not blended or known.all():
             return Completion(guess, posterior, units)
 
-        classes = depth_classes(known)
-        mean = guess.copy()
-        for member, own, shares in zip(self.members[1:], others, self.shares.T[1:], strict=True):
-            found = member.departures.posterior(own.standard(guess), known, self.weights)
-            mean += shares[classes] * (own.natural(found.values) - guess)
+        classes, mean = hole_classes(known), guess.copy()
+        present = np.bincount(classes[~known], minlength=len(shares)) > 0
+        for candidate, share in zip([*members[1:], *self.methods], shares.T[1:], strict=True):
+            if share[present].any():
+                change = self.change(candidate, first, members[0], guess, readings, setting)
+                mean += share[classes] * change * say(candidate, first, posterior)
         return Completion(mean, posterior, units)
+
+    def change(
+        self,
+        candidate: Member | str,
+        view: View,
+        leader: Member,
+        guess: NDArray,
+        readings: NDArray,
+        setting: Setting,
+    ) -> NDArray:
+        """Return how far a candidate's fill is from the leader's ``guess``."""
+        known = ~np.isnan(readings)
+        if isinstance(candidate, str):
+            cycles = self.members[0].terms and self.members[0].terms.cycles
+            given = plain.Given(
+                np.where(known, guess, np.nan),
+                leader.units,
+                self.weights,
+                cycles.lengths[-1] if cycles else 0,
+            )
+            return plain.filled(candidate, given, guess) - guess
+        is_shared = candidate.terms and candidate.terms is leader.terms
+        units = view.units if is_shared else candidate.view(readings, setting).units
+        found = candidate.departures.posterior(units.standard(guess), known, self.weights)
+        return units.natural(found.values) - guess
+
+    def to_arrays(self) -> dict[str, Any]:
+        """Return what is stored."""
+        arrays = {
+            "shares": self.shares,
+            "methods": np.array([name in self.methods for name in plain.METHODS]),
+        }
+        for number, member in enumerate(self.members):
+            arrays |= under(f"member{number}", member.to_arrays())
+        return arrays
+
+    @classmethod
+    def from_folder(cls, folder: Folder, network: Network, nodes: NDArray) -> Self:
+        """Undo :meth:`to_arrays`. Format 1 has no plain methods, and classes by depth alone."""
+        methods, n_classes = (), N_DEPTHS
+        if "methods" in folder.arrays:
+            used = folder.take("methods", (len(plain.METHODS),), "b")
+            methods, n_classes = tuple(np.array(list(plain.METHODS))[used].tolist()), 2 * N_DEPTHS
+        shares = folder.take("shares", (n_classes, None), within=(-1e-9, 1 + 1e-9))
+        if not np.allclose(shares.sum(axis=1), 1):
+            raise ValueError("the shares do not sum to 1")
+        count = max(shares.shape[1] - len(methods), 1)
+        members = (Member.from_folder(folder / f"member{i}", network, nodes) for i in range(count))
+        return cls(
+            network.weights,
+            tuple(members),
+            np.tile(shares, (2 * N_DEPTHS // n_classes, 1)),
+            methods,
+        )
+
+
+def say(candidate: Member | str, view: View, posterior: Posterior) -> NDArray | float:
+    """In the quiet hours of a cycle, a candidate that does not know them has less of a say."""
+    if view.course is None or (isinstance(candidate, Member) and candidate.terms):
+        return 1.0
+    variance = view.course.scale**2
+    return np.minimum(
+        variance * posterior.law.variance / variance.mean(axis=2, keepdims=True) / _QUIET, 1
+    )
 
 
 def padded(readings: NDArray) -> NDArray:
@@ -55,3 +142,9 @@ def padded(readings: NDArray) -> NDArray:
     n_times = readings.shape[2]
     extra = fft.next_fast_len(n_times, real=True) - n_times
     return np.pad(readings, [(0, 0), (0, 0), (0, extra)], constant_values=np.nan)
+
+
+def padded_setting(setting: Setting) -> Setting:
+    """Let the added steps repeat the last one."""
+    n_times = setting.steps.shape[1]
+    return setting.during(np.minimum(np.arange(fft.next_fast_len(n_times, real=True)), n_times - 1))

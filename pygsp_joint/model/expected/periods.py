@@ -1,29 +1,19 @@
-"""Daily, weekly or yearly cycles: their period, and what earlier ones did at the same phase.
+"""The period at which a record repeats, found from its values alone.
 
-No profile is stored, so a record may start at any phase.
+``z`` is a standardised record of shape ``(N, T)``, without holes.
 """
-
-from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from pygsp_joint.model.forecasting.past import at, trailing_mean
-
-# Four weeks of days show each weekday several times. A forecast reads all these steps.
+# Four weeks of days show each weekday several times.
 MOST_CYCLES, FURTHEST_BACK = 28, 4096
 FEWEST_CYCLES = 2.5
 # The best of a thousand periods stands out by 4 or 5 standard errors by chance alone.
 SIGNIFICANCE = 6
 # Twice the period is taken if it leaves less than this share of the mismatch.
 MUCH_BETTER = 0.75
-# Cycles are compared over this share of a period before the origin.
-COMPARED_SHARE = 1 / 6
-# A cycle's weight falls as this power of its mismatch: 0 averages all, and infinity picks one.
-SHARPNESS = 2
-# Noisy cycles are also offered as means over this many steps.
-SMOOTHED = 5
 
 
 def find_period(z: NDArray) -> int:
@@ -83,59 +73,3 @@ def standard_error(products: NDArray) -> float:
 def mismatch(z: NDArray, lag: int) -> NDArray:
     """Return the network's mean squared difference from ``lag`` steps before, from step ``lag``."""
     return np.mean((z[:, lag:] - z[:, :-lag]) ** 2, axis=0)
-
-
-def usual_mismatch(z: NDArray, period: int) -> NDArray:
-    """Return the mean mismatch with 1, 2, ... cycles before. Weeks show as dips at 7, 14, ..."""
-    count = min(MOST_CYCLES, min(z.shape[1] - period // 2, FURTHEST_BACK) // period)
-    return np.array([mismatch(z, period * (k + 1)).mean() for k in range(count)]) + 1e-9
-
-
-def compared_steps(period: int) -> int:
-    return max(round(period * COMPARED_SHARE), 3)
-
-
-def cycle_weights(z: NDArray, origins: NDArray, period: int, usual: NDArray) -> NDArray:
-    """Weigh the earlier cycles by how alike they usually are, and were just before each origin.
-
-    The shape is (cycles, origins). Each origin needs a whole period up to it.
-    """
-    length = compared_steps(period)
-    start = max(origins.min() - length, 0)
-    weights = np.zeros((len(usual), len(origins)))
-    for k, typical in enumerate(usual):
-        lag = period * (k + 1)
-        series = np.full(z.shape[1], typical)
-        series[max(start, lag) :] = mismatch(z[:, max(start - lag, 0) :], lag)
-        # The floor keeps a night, when all cycles agree, from deciding anything.
-        lately = trailing_mean(series, origins, length) + 0.02 * usual.min()
-        weights[k] = (origins + 1 >= lag) / (typical * lately) ** SHARPNESS
-    return weights / weights.sum(axis=0)
-
-
-def echo(
-    z: NDArray, origins: NDArray, offset: NDArray | int, period: int, weights: NDArray
-) -> NDArray:
-    """Return the weighted mean of earlier cycles at the phase of ``origins + offset``."""
-    # Beyond one period the echo repeats, so it never reads past the origin.
-    offset = np.where(offset > 0, (offset - 1) % period + 1, offset)
-    times = origins + offset - period * np.arange(1, len(weights) + 1)[:, None]
-    if len(origins) == 1:
-        return at(z, times[:, 0]) @ weights
-    total = np.zeros((len(z), len(origins)))
-    for weight, when in zip(weights, times, strict=True):
-        total += weight * at(z, when)
-    return total
-
-
-def echoes(
-    z: NDArray, origins: NDArray, ahead: NDArray, period: int, usual: NDArray
-) -> Iterator[list[NDArray]]:
-    """Yield for each column of ``ahead`` the echo, sharp and smooth, and both errors now."""
-    weights = cycle_weights(z, origins, period, usual)
-    smooth = trailing_mean(z, np.arange(z.shape[1]), SMOOTHED)
-    surprises = [x[:, origins] - echo(x, origins, 0, period, weights) for x in (z, smooth)]
-    for horizon in ahead.T:
-        sharp = echo(z, origins, horizon, period, weights)
-        centred = echo(smooth, origins, horizon + SMOOTHED // 2, period, weights)
-        yield [sharp, centred, *surprises]

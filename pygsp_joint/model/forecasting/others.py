@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
 
+from pygsp_joint.model.expected.ridge import ridge
 from pygsp_joint.model.forecasting.past import at, trailing_mean
-from pygsp_joint.model.forecasting.ridge import ridge
 
 # More neighbours see a front from further away. Their cost is cubic, so large graphs get fewer.
 MOST_NEIGHBOURS, FEWEST_NEIGHBOURS, NEIGHBOURS_IN_ALL = 24, 8, 50_000
@@ -89,9 +89,9 @@ def inputs(
 
 
 def learn_gains(
-    z: NDArray, origins: NDArray, neighbours: NDArray, patterns: NDArray, errors: NDArray
+    trials: list[NDArray], origins: NDArray, neighbours: NDArray, patterns: NDArray, errors: NDArray
 ) -> tuple[NDArray, NDArray]:
-    """Regress ``errors``, of shape (N, origins, horizons), on each sensor's inputs.
+    """Regress ``errors``, of shape (N, origins of all trials, horizons), on each sensor's inputs.
 
     Return the gains, (N, n_inputs, horizons), and the held-out predictions of the errors.
     """
@@ -99,18 +99,23 @@ def learn_gains(
     pattern_ranks = SENSORS_PER_PATTERN * (1 + np.arange(len(patterns)))
     penalty = np.r_[1, np.repeat(neighbour_ranks, 3), np.repeat(pattern_ranks, 3)]
 
-    trial = slice(None, None, -(-len(z) // TRIAL_SENSORS))
+    def of_all(rows: NDArray) -> Iterator[NDArray]:
+        return map(
+            np.vstack, zip(*(inputs(z, origins, rows, patterns) for z in trials), strict=True)
+        )
+
+    trial = slice(None, None, -(-len(errors) // TRIAL_SENSORS))
     loss = np.full((len(STRENGTHS), errors.shape[-1]), 1e-12)
-    tried = inputs(z, origins, neighbours[trial], patterns)
+    tried = of_all(neighbours[trial])
     for given, wanted in zip(tried, errors[trial], strict=True):
         _, held_out = ridge(given, wanted, np.outer(STRENGTHS, penalty))
         loss += np.sum((held_out - wanted) ** 2, axis=1)
     # Near horizons count most. The blend turns down what does not help at far ones.
     strength = STRENGTHS[np.argmin(np.log(loss) @ 0.5 ** np.arange(loss.shape[1]))]
 
-    gains = np.empty((len(z), len(penalty), errors.shape[-1]))
+    gains = np.empty((len(errors), len(penalty), errors.shape[-1]))
     predicted = np.empty_like(errors)
-    for vertex, given in enumerate(inputs(z, origins, neighbours, patterns)):
+    for vertex, given in enumerate(of_all(neighbours)):
         gains[vertex], predicted[vertex] = ridge(given, errors[vertex], strength * penalty[None])
     return gains, predicted
 

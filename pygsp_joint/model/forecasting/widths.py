@@ -21,27 +21,28 @@ STRETCHES = 5
 def changes(z: NDArray, known: NDArray) -> tuple[NDArray, NDArray]:
     """Return the squared change into each step, 0 where it was not seen, and where it was."""
     seen = np.zeros_like(known)
-    seen[:, 1:] = known[:, 1:] & known[:, :-1]
-    return np.diff(z, prepend=z[:, :1]) ** 2 * seen, seen
+    seen[..., 1:] = known[..., 1:] & known[..., :-1]
+    return np.diff(z, prepend=z[..., :1]) ** 2 * seen, seen
 
 
 def usual_change(z: NDArray, known: NDArray) -> NDArray:
-    squares, seen = changes(z, known)
+    squares, seen = (part.reshape(len(z), -1) for part in changes(z, known))
     return squares.sum(axis=1) / np.maximum(seen.sum(axis=1), 1)
 
 
 def unrest(z: NDArray, known: NDArray, origins: NDArray, usual: NDArray) -> NDArray:
     """Return how much larger than usual the errors after each origin should be."""
     squares, seen = changes(z, known)
-    relative = np.divide(squares, usual[:, None], out=np.ones_like(z), where=usual[:, None] > 0)
+    relative = np.divide(squares, usual[..., None], out=np.ones_like(z), where=usual[..., None] > 0)
     lately = trailing_mean(np.where(seen, relative, 1), origins, UNREST_STEPS)
     return np.sqrt(1 - UNREST_SHARE + UNREST_SHARE * lately)
 
 
-def calibrate(errors: NDArray, known: NDArray) -> tuple[NDArray, NDArray]:
+def calibrate(errors: NDArray, known: NDArray, *, widen: bool = True) -> tuple[NDArray, NDArray]:
     """Return each sensor's spread at each horizon, and the quantiles of ``|error| / spread``.
 
     ``errors`` is (N, origins, horizons), already over its unrest, and 0 where not ``known``.
+    Errors of forecasts that were fitted to later steps too are hopeful, and need to ``widen``.
     """
     squares, counts = np.sum(errors**2, axis=1), known.sum(axis=1)
     n_origins = known.any(axis=(0, 2)).sum()
@@ -67,7 +68,7 @@ def calibrate(errors: NDArray, known: NDArray) -> tuple[NDArray, NDArray]:
     # Few origins leave the spread itself uncertain, as in Student's t.
     student = special.stdtrit(max(n_origins, 1), (1 + levels[1:]) / 2)
     quantiles[1:] *= student / NORMAL_QUANTILES[1:]
-    return spread, quantiles * (1 + variation(relative, known))
+    return spread, quantiles * (1 + widen * variation(relative, known))
 
 
 def variation(relative: NDArray, known: NDArray) -> float:
@@ -81,9 +82,8 @@ def variation(relative: NDArray, known: NDArray) -> float:
     return float(sizes.std(ddof=1)) if len(sizes) > 1 else 0.0
 
 
-def quantile(quantiles: NDArray, level: float) -> float:
+def quantile(quantiles: NDArray, normal: float) -> float:
     """Interpolate between the kept quantiles. Beyond the last, grow as a normal one does."""
-    normal = np.sqrt(2) * special.erfinv(level)
     return np.interp(normal, NORMAL_QUANTILES, quantiles) * max(normal / NORMAL_QUANTILES[-1], 1)
 
 

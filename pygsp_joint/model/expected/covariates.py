@@ -1,0 +1,174 @@
+"""The effects of covariates: a ridge regression whose lines bend, and change over the day."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import signal
+
+from pygsp_joint.model.expected.averages import by_bin, moving_mean
+from pygsp_joint.model.expected.cycles import DAY, Cycles
+from pygsp_joint.model.expected.ridge import ridge
+from pygsp_joint.model.storage.folder import Folder, under
+
+_BENDS = np.array([0.2, 0.5, 0.8])  # The quantiles of a covariate at which its effect may bend.
+_REACH = 0.5  # An effect grows on for this share of the learned range beyond it, and no further.
+_HARMONICS, _FEWEST_BINS = 2, 8  # Of the day, if it has so many steps.
+# Walls and people follow the weather of the last hours too. In days, or without those in steps.
+_MEMORIES, _MEMORIES_IN_STEPS = np.array([1 / 8, 1]), np.array([1.0, 4.0])
+_SLOW_CYCLES, _SLOW_STEPS = 3, 100  # A slower drift of the level is credited to no covariate.
+_STRENGTHS = np.array([0.3, 3, 30, 300, 3_000, 1e9])  # In samples' worth.
+_TRIAL_SENSORS, _TRIAL_VALUES = 24, 2e7  # The shared effect is found on at most so many.
+_INTERACTION = 3.0  # How much more an effect must show to change with the time of day.
+_SURE = 1.002  # A stronger penalty is preferred unless it errs by more than this factor.
+
+Samples = tuple[NDArray, NDArray]
+
+
+@dataclass(frozen=True, eq=False)
+class Effects:
+    """``weights[n, covariate, form, wave]`` multiply each form of a covariate by each wave.
+
+    The forms are the covariate and its recent means, scaled to the learned ``ranges``, and their
+    bends at ``knots``. The waves are 1, the day's harmonics, and the sensor's cycles as first
+    estimated, its ``rhythm``: rain keeps more people away at a busy hour.
+    """
+
+    ranges: NDArray
+    knots: NDArray
+    rhythm: Cycles | None
+    weights: NDArray
+
+    @classmethod
+    def learn(
+        cls, values: NDArray, covariates: NDArray, rhythm: Cycles | None, times: NDArray
+    ) -> Self:
+        """Learn from standardised values, and covariates of shape ``(k, N, R, T)``."""
+        rows = covariates.reshape(len(covariates), -1)
+        blank = cls(np.c_[rows.min(axis=1), rows.max(axis=1)], np.empty(0), rhythm, np.empty(0))
+        knots = np.quantile(blank._recent(covariates), _BENDS, axis=(2, 3, 4))
+        blank = replace(blank, knots=np.moveaxis(knots, 0, -1))
+        shape = (len(rows), blank.knots[0].size + blank.knots.shape[1], len(blank._waves(times, 0)))
+
+        seen = np.flatnonzero((~np.isnan(values)).any(axis=(1, 2)))
+        count = int(np.clip(_TRIAL_VALUES / values[0].size / np.prod(shape), 1, _TRIAL_SENSORS))
+        chosen = seen[:: -(-len(seen) // count)]
+        trial = [blank._samples(values, covariates, times, vertex) for vertex in chosen]
+        penalty = np.broadcast_to(np.where(np.arange(shape[2]), _INTERACTION, 1.0), shape).ravel()
+        if len(rows) > 1:  # Covariates that do little are held down harder.
+            sizes = np.zeros(len(rows))
+            for (x, _), own in zip(trial, _fitted(trial, penalty)[2], strict=True):
+                sizes += ((x * own).reshape(len(x), len(rows), -1).sum(axis=2) ** 2).sum(axis=0)
+            relative = (sizes + 1e-12) / (sizes.max() + 1e-12) + 1e-3
+            penalty = penalty * np.repeat(relative**-0.5, len(penalty) // len(rows))
+
+        common, strength, found = _fitted(trial, penalty)
+        weights = np.tile(common, (len(values), 1))
+        weights[chosen] = found
+        for vertex in np.setdiff1d(seen, chosen):
+            x, y = blank._samples(values, covariates, times, vertex)
+            weights[vertex] += ridge(x, y - x @ common[:, None], strength * penalty[None])[0][
+                0, :, 0
+            ]
+        return replace(blank, weights=weights.reshape(len(values), *shape))
+
+    def each(self, covariates: NDArray, times: NDArray) -> NDArray:
+        """Return the effect of each covariate, with shape ``(k, N, R, T)``."""
+        is_shared, found = covariates.shape[1] == 1, []
+        for vertex, weights in enumerate(self.weights):
+            if not (is_shared and vertex):
+                forms = self._forms(covariates[:, [vertex]])
+            by_wave = np.einsum("kfw,kfrt->kwrt", weights, forms, optimize=True)
+            found.append((by_wave * self._waves(times, vertex)).sum(axis=1))
+        return np.stack(found, axis=1)
+
+    def _samples(
+        self, values: NDArray, covariates: NDArray, times: NDArray, vertex: int
+    ) -> Samples:
+        """Return a sensor's inputs and values, less what cycles and a slow level would explain."""
+        forms = self._forms(covariates[:, [vertex % covariates.shape[1]]])
+        inputs = forms[:, :, None] * self._waves(times, vertex) + 0 * values[vertex]
+        table = np.vstack([values[[vertex]], inputs.reshape(-1, *values.shape[1:])])
+        bins = self.rhythm.each[-1].place(times)[1] if self.rhythm else np.zeros((1, 1), int)
+        sums, counts = by_bin(table, bins, bins.max() + 1)
+        table -= (sums / np.maximum(counts, 1))[:, bins]
+        slow = max(_SLOW_CYCLES * self.rhythm.lengths[-1] if self.rhythm else 0, _SLOW_STEPS)
+        table = (table - moving_mean(table, slow | 1))[:, ~np.isnan(values[vertex])].T
+        return table[:, 1:], table[:, :1]
+
+    @property
+    def _day(self) -> int:
+        """The steps of the shortest cycle, if it is a day that they resolve; else 0."""
+        if not self.rhythm or self.rhythm.lengths[0] < _FEWEST_BINS:
+            return 0
+        return self.rhythm.lengths[0] * (self.rhythm.each[0].period <= DAY)
+
+    def _recent(self, covariates: NDArray) -> NDArray:
+        """Return each scaled covariate and its recent means, along a new second axis."""
+        low, high = self.ranges.T[..., None, None, None]
+        x = np.clip(
+            (covariates - low) / np.where(high > low, high - low, np.inf), -_REACH, 1 + _REACH
+        )
+        rates = -np.expm1(-1 / (_MEMORIES * self._day if self._day else _MEMORIES_IN_STEPS))
+        start = x[..., : self._day or 1].mean(axis=-1, keepdims=True)
+        means = (start + signal.lfilter([rate], [1, rate - 1], x - start) for rate in rates)
+        return np.stack([x, *means], axis=1)
+
+    def _forms(self, covariates: NDArray) -> NDArray:
+        """Return the forms of one sensor's covariates, with shape ``(k, forms, R, T)``."""
+        recent = self._recent(covariates)
+        # Each bend opens away from the middle, so that the extremes have slopes of their own.
+        sides = np.where(_BENDS < 0.5, -1, 1)[:, None, None]
+        bends = np.maximum(sides * (recent - self.knots[..., None, None]), 0)
+        return np.concatenate([recent, bends], axis=2).reshape(len(recent), -1, *recent.shape[3:])
+
+    def _waves(self, times: NDArray, vertex: int) -> NDArray:
+        waves = [np.ones(times.shape)]
+        if self.rhythm:
+            own = (cycle.profile[vertex, cycle.place(times)[1]] for cycle in self.rhythm.each)
+            waves.append(sum(own, 0 * waves[0]))
+        if self.rhythm and self._day:
+            turns = np.multiply.outer(1 + np.arange(_HARMONICS), times / self.rhythm.each[0].period)
+            waves += [*np.cos(2 * np.pi * turns), *np.sin(2 * np.pi * turns)]
+        return np.stack(waves)
+
+    def to_arrays(self) -> dict[str, Any]:
+        """Return what is stored."""
+        arrays = {"ranges": self.ranges, "knots": self.knots, "weights": self.weights}
+        return arrays | (under("rhythm", self.rhythm.to_arrays()) if self.rhythm else {})
+
+    @classmethod
+    def from_folder(cls, folder: Folder, size: int) -> Self:
+        """Undo :meth:`to_arrays`."""
+        ranges, own, n_means = (
+            folder.take("ranges", (None, 2)),
+            folder / "rhythm",
+            1 + len(_MEMORIES),
+        )
+        return cls(
+            ranges,
+            folder.take("knots", (len(ranges), n_means, len(_BENDS))),
+            Cycles.from_folder(own, size) if own.arrays else None,
+            folder.take("weights", (size, len(ranges), n_means * (1 + len(_BENDS)), None)),
+        )
+
+
+def _fitted(trial: list[Samples], penalty: NDArray) -> tuple[NDArray, float, NDArray]:
+    """Return the weights that all sensors share, how strongly each is held to them, and its own."""
+    order = np.argsort(np.concatenate([np.linspace(0, 1, len(y)) for _, y in trial]), kind="stable")
+    x, y = (np.concatenate(parts)[order] for parts in zip(*trial, strict=True))
+    _, (common,) = _best([(x, y)], len(trial) * penalty)
+    strength, own = _best([(x, y - x @ common[:, None]) for x, y in trial], penalty)
+    return common, strength, common + own
+
+
+def _best(problems: list[Samples], penalty: NDArray) -> tuple[float, NDArray]:
+    """Return the strength with the least held-out error over all problems, and their weights."""
+    losses, found = np.zeros(len(_STRENGTHS)), []
+    for x, y in problems:
+        weights, held_out = ridge(x, y, np.outer(_STRENGTHS, penalty))
+        losses += ((held_out - y) ** 2).sum(axis=(1, 2))
+        found.append(weights[..., 0])
+    best = np.flatnonzero(losses <= _SURE * losses.min() + 1e-12)[-1]
+    return float(_STRENGTHS[best]), np.array(found)[:, best]

@@ -1,0 +1,236 @@
+"""Cycles, such as the day and the week: which a record has, and where each step is in them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from pygsp_joint.model.expected.averages import by_bin, mean_of, moving_mean, variance_of
+from pygsp_joint.model.expected.periods import find_period
+from pygsp_joint.model.expected.profiles import learn_profile
+from pygsp_joint.model.records.gaps import interpolated
+from pygsp_joint.model.records.setting import Setting
+from pygsp_joint.model.storage.folder import Folder, under
+
+DAY, WEEK, YEAR = 86_400.0, 604_800.0, 31_556_952.0
+_NAMES = {DAY: "the day", WEEK: "the week", YEAR: "the year"}
+
+_FEWEST_TURNS = 2.5
+_MOST_BINS = {DAY: 1_440, WEEK: 7 * 288, YEAR: 366}
+_CHANCE = 3e-3  # A cycle is taken if noise would show it less often than this,
+_LEAST_SHARE = 0.03  # and if it is this share of what the others leave. Less is not worth its time.
+_SMOOTH = 0.95  # A day with this share of its power in two harmonics looks like the sun's.
+
+
+class Cycle(NamedTuple):
+    """``profile[n, bin]`` repeats every ``period`` of the time that its :class:`Cycles` keep."""
+
+    period: float
+    profile: NDArray
+    days: int = 1  # Into which a week is cut.
+
+    def place(self, times: NDArray) -> tuple[NDArray, NDArray]:
+        """Return which turn of the cycle each time is in, and in which bin."""
+        n_bins = self.profile.shape[1]
+        # Times lie near the bins' starts, and jitter to either side.
+        return np.divmod(np.floor(times / self.period * n_bins + 0.3).astype(np.int64), n_bins)
+
+    def at(self, times: NDArray) -> NDArray:
+        """Return the profile at times of shape ``(R, T)``."""
+        return self.profile[:, self.place(times)[1]]
+
+    def learned(self, values: NDArray, times: NDArray) -> tuple[Self, float]:
+        """Return the cycle with the profile of these values, and the chance that it is noise."""
+        turns, bins = self.place(np.broadcast_to(times, values.shape[1:]))
+        turns = turns * len(turns) + np.arange(len(turns))[:, None]
+        shape = (self.days, self.profile.shape[1] // self.days)
+        profile, chance = learn_profile(values, bins, turns, shape)
+        return self._replace(profile=profile), chance
+
+
+@dataclass(frozen=True, eq=False)
+class Cycles:
+    """Cycles on one clock, the shortest first.
+
+    Times count from ``start``, in seconds if the cycles are ``dated``, and else in steps. One
+    ``step`` is so long. The wall clock was ``offset`` ahead of UTC there. ``by_wall`` tells whether
+    the cycles move with the clocks when those change, and ``is_sure`` whether readings showed that.
+    """
+
+    each: tuple[Cycle, ...]
+    step: float = 1.0
+    dated: bool = False
+    start: float = 0.0
+    offset: float = 0.0
+    by_wall: bool = True
+    is_sure: bool = False
+
+    @classmethod
+    def find(cls, values: NDArray, setting: Setting) -> Self | None:
+        """Return the cycles that standardised values have, if any."""
+        found = cls(())
+        if setting.seconds is not None and setting.wall is not None and values.shape[2] > 1:
+            step = float(np.median(np.diff(setting.seconds)))
+            start = float(setting.wall.flat[0])
+            found = cls((), step, True, start, start - float(setting.seconds.flat[0]))
+            found = found._with_calendar(values, setting)
+        found = found._with_own_period(values, found.times(setting))
+        return found.learned(values, found.times(setting)) if found.each else None
+
+    @property
+    def lengths(self) -> list[int]:
+        """The periods, in steps."""
+        return [max(round(cycle.period / self.step), 1) for cycle in self.each]
+
+    def times(self, setting: Setting) -> NDArray:
+        """Return the times of a record that starts in phase, if it has no dates to say so."""
+        if not self.dated or setting.seconds is None or setting.wall is None:
+            return setting.steps * self.step
+        return (setting.wall if self.by_wall else setting.seconds + self.offset) - self.start
+
+    def at(self, times: NDArray) -> NDArray:
+        """Return the sum of the profiles."""
+        return sum((cycle.at(times) for cycle in self.each), np.zeros((1, 1, 1)))
+
+    def located(self, values: NDArray, setting: Setting) -> NDArray:
+        """Return the times of any record. Its values say what the setting leaves open."""
+        if not self.dated or setting.seconds is None:
+            steps = np.broadcast_to(setting.steps, values.shape[1:])
+            return (steps + self._phases(values, steps)[:, None]) * self.step
+        times, other = self.times(setting), replace(self, by_wall=not self.by_wall).times(setting)
+        if self.is_sure or (times == other).all():
+            return times
+        return min(
+            times,
+            other,
+            key=lambda tried: variance_of(values - self.at(tried)) * (1 + 1e-9 * (tried is other)),
+        )
+
+    def learned(self, values: NDArray, times: NDArray) -> Self:
+        """Return the same cycles, with the profiles of these values."""
+        each, longest = [], self.lengths[-1]
+        left = values - _slow_level(values, self.each[-1], times, longest)
+        for cycle in self.each:
+            each.append(cycle.learned(left, times)[0])
+            left = left - each[-1].at(times)
+        return replace(self, each=tuple(each))
+
+    def _with_calendar(self, values: NDArray, setting: Setting) -> Self:
+        clocks = [self, replace(self, by_wall=False)]
+        is_sure = bool((clocks[0].times(setting) != clocks[1].times(setting)).any())
+        tried = []
+        for clock in clocks[: 1 + is_sure]:
+            times = clock.times(setting)
+            for cycle in _calendar(self.step, len(values)):
+                clock = clock._with(cycle, values, times)
+            tried.append((variance_of(values - clock.at(times)), clock))
+        best = tried[-1][1] if tried[-1][0] < (1 - 1e-6) * tried[0][0] else tried[0][1]
+        if not is_sure and [cycle.period for cycle in best.each] in ([DAY], [DAY, YEAR]):
+            power = (abs(fft.rfft(best.each[0].profile)) ** 2).sum(axis=0)
+            best = replace(best, by_wall=bool(power[1:3].sum() < _SMOOTH * power[1:].sum()))
+        return replace(best, is_sure=is_sure)
+
+    def _with_own_period(self, values: NDArray, times: NDArray) -> Self:
+        """Add what repeats at a period of its own. Without dates, that may be a day or a week."""
+        if self.each:
+            return self
+        complete = interpolated(values, ~np.isnan(values))
+        period, found = find_period(complete.reshape(-1, values.shape[2])) or 1, self
+        day = period // 7 if period % 7 == 0 and period > 21 else period
+        for days in (1, 7)[day == 1 : 1 + (not self.dated or day < period)]:
+            profile = np.zeros((len(values), days * day))
+            found = found._with(
+                Cycle(days * day * self.step, profile, days if day > 1 else 1), values, times
+            )
+        return found
+
+    def _with(self, cycle: Cycle, values: NDArray, times: NDArray) -> Self:
+        """Add a cycle, if the values show it beyond doubt."""
+        length = max(round(cycle.period / self.step), 1)
+        visits = np.bincount(cycle.place(np.broadcast_to(times, values.shape[1:]))[1].ravel())
+        in_a_bin = max(length / cycle.profile.shape[1], 1)
+        if (
+            visits[visits > 0].mean() < _FEWEST_TURNS * in_a_bin
+            or np.ptp(times) < cycle.period - self.step
+        ):
+            return self
+        left = values - self.at(times)
+        left = left - _slow_level(left, cycle, times, length)
+        cycle, chance = cycle.learned(left, times)
+        share = variance_of(cycle.at(times) + 0 * left) / (variance_of(left) + 1e-6)
+        is_real = chance < _CHANCE and share > _LEAST_SHARE
+        return replace(self, each=(*self.each, cycle)) if is_real else self
+
+    def _phases(self, values: NDArray, steps: NDArray) -> NDArray:
+        """Return for each record the steps by which the profiles must move to match it best."""
+        length, phases = self.lengths[-1], []
+        profile = self.at(np.arange(length)[None] * self.step)[:, 0]
+        first, second = fft.rfft(profile), fft.rfft(profile**2)
+        for record, when in zip(values.swapaxes(0, 1), steps, strict=True):
+            sums, counts = by_bin(
+                (record - mean_of(record, 1))[:, None], when[None] % length, length
+            )
+            sums, spectrum = fft.rfft(sums).conj(), fft.rfft(counts).conj()
+            level = (
+                fft.irfft(spectrum * first, length) ** 2
+                / np.maximum(counts.sum(axis=1), 1)[:, None]
+            )
+            misfit = fft.irfft((spectrum * second - 2 * sums * first).sum(axis=0), length)
+            misfit -= level.sum(axis=0)
+            phases.append(np.argmax(misfit <= misfit.min() + 1e-9 * counts.sum()))
+        return np.array(phases)
+
+    def summary(self) -> str:
+        """Name the cycles."""
+        names = [
+            (_NAMES.get(cycle.period) if self.dated else None) or f"one of {length:,} steps"
+            for cycle, length in zip(self.each, self.lengths, strict=True)
+        ]
+        clock = "by the wall clock" if self.by_wall else "by the sun"
+        return " and ".join(names) + (f", {clock}" if self.is_sure and self.step < DAY else "")
+
+    def to_arrays(self) -> dict[str, Any]:
+        """Return what is stored."""
+        arrays = {name: value for name, value in vars(self).items() if name != "each"}
+        for number, cycle in enumerate(self.each):
+            arrays |= under(f"cycle{number}", cycle._asdict())
+        return arrays | {"count": len(self.each)}
+
+    @classmethod
+    def from_folder(cls, folder: Folder, size: int) -> Self:
+        """Undo :meth:`to_arrays`."""
+        step, each = float(folder.take("step", (), within=(0, np.inf))), []
+        for number in range(int(folder.take("count", (), "i", within=(0, 4)))):
+            own = folder / f"cycle{number}"
+            period, days = (
+                float(own.take("period", (), within=(0, np.inf))),
+                int(own.take("days", (), "i", within=(0, 8))),
+            )
+            each.append(Cycle(period, own.take("profile", (size, None)), days))
+        dated, by_wall, is_sure = (
+            bool(folder.take(name, (), "b")) for name in ("dated", "by_wall", "is_sure")
+        )
+        start, offset = (float(folder.take(name, ())) for name in ("start", "offset"))
+        return cls(tuple(each), step, dated, start, offset, by_wall, is_sure)
+
+
+def _calendar(step: float, size: int) -> Iterator[Cycle]:
+    """Yield those of the calendar's cycles that steps of this length resolve."""
+    for period, most in _MOST_BINS.items():
+        n_bins = min(round(period / step), most)
+        days = 7 if period == WEEK and n_bins >= 14 and n_bins % 7 == 0 else 1
+        if n_bins >= 2:
+            yield Cycle(period, np.zeros((size, n_bins)), days)
+
+
+def _slow_level(values: NDArray, cycle: Cycle, times: NDArray, length: int) -> NDArray:
+    """Return the moving mean over a cycle, which would else be taken for part of its shape."""
+    bins, level = cycle.place(times)[1], np.zeros(1)
+    for _ in range(2):
+        sums, counts = by_bin(values - level, bins, cycle.profile.shape[1])
+        means = np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
+        level = moving_mean(values - (means - mean_of(means, 1))[:, bins], 2 * length + 1)
+    return level
