@@ -155,6 +155,18 @@ def test_a_long_polars_table_gains_its_absent_rows(ids):
         read(long.with_columns(other=1.0))
 
 
+def test_polars_files_as_pandas_and_people_write_them():
+    frame = pd.DataFrame(X[..., 0].T, columns=list(LABELS))
+    table = pl.read_csv(frame.to_csv().encode())
+    assert_frame_equal(read(table).like(X[..., 0]), table)
+    meters = pl.DataFrame({"time": [0, 0, 1, 1], "kWh": [0.5, 1, 2, 3], "meter": [7, 9, 9, 7]})
+    assert read_record(meters, 2, (7, 9)).values.tolist() == [[0.5, 3], [1, 2]]
+    stations = pl.read_csv(b"id,lat,lon\na,50,4\n  \nb,51,5\n")
+    assert pj.graph_from_locations(stations).labels == ("a", "b")
+    with pytest.raises(TypeError, match="null_values="):
+        read(table.with_columns(a=pl.lit("n/a")))
+
+
 def test_polars_has_no_spectrum():
     with pytest.raises(TypeError, match="no complex numbers"):
         J.jft(wide_table({}))

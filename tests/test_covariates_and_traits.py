@@ -124,6 +124,19 @@ def test_short_holes_are_straight_lines():
     assert_allclose(values.ravel(), WEATHER.heat.resample("5min").interpolate().iloc[:100])
 
 
+def test_the_edge_of_a_lazy_block_is_no_end_of_the_record():
+    def lazily(start, stop):
+        line = np.arange(200.0)
+        line[start:stop] = np.nan
+        return read_covariates(da.from_array(line, 50), record(), lazy=True).values[0, :, 0]
+
+    assert_array_equal(lazily(47, 53), np.arange(200))
+    assert_array_equal(lazily(0, 6), np.arange(200).clip(6))
+    for hole in ((45, 70), (30, 55), (0, 7)):
+        with pytest.raises(ValueError, match="is missing at"):
+            lazily(*hole)[slice(50, 100) if hole[0] == 30 else slice(50)].compute()
+
+
 def test_days_match_whatever_the_hour_and_the_zone():
     days = pd.date_range("2025-03-01", periods=60)
     evenings = (days + pd.Timedelta("21h")).tz_localize("America/Denver")
@@ -229,6 +242,16 @@ def test_one_trait(given):
 def test_bad_traits_are_refused(given, message):
     with pytest.raises((ValueError, TypeError), match=message):
         read_traits(given, record())
+
+
+def test_a_column_of_small_numbers_is_not_guessed_to_be_labels():
+    signal = read_record(pd.DataFrame(np.eye(3)), 3, None)
+    traits = pd.DataFrame({"floor": [2, 0, 1], "area": [10, 20, 30]})
+    with pytest.raises(ValueError, match="may be a trait"):
+        read_traits(traits, signal)
+    assert read_traits(traits.rename_axis("sensor"), signal).names == ("floor", "area")
+    by_id = read_traits(traits.rename(columns={"floor": "id"}), signal)
+    assert by_id.values.tolist() == [[20], [30], [10]]
 
 
 def test_points_on_the_globe_survive():

@@ -291,7 +291,11 @@ class ProductGraph(Graph):
         return super().dirichlet_energy(self._flat(x))
 
     def grad(self, x: SignalLike) -> NDArray:
-        """Return the difference along each edge of the joint graph."""
+        """Return the difference along each edge of the joint graph, times its weight's root.
+
+        As on any directed PyGSP graph, it is divided by √2, and an edge of an undirected ``G``
+        appears once each way. See :doc:`/conventions`.
+        """
         return super().grad(self._flat(x))
 
     # Drawing

@@ -16,7 +16,7 @@ from pygsp_joint.signals import tables
 from pygsp_joint.signals.arrays import as_array
 from pygsp_joint.signals.labelled import Labels
 from pygsp_joint.signals.polars_tables import to_pandas
-from pygsp_joint.signals.tables import words
+from pygsp_joint.signals.tables import IDENTIFIERS, words
 from pygsp_joint.signals.vertices import checked_labels, listed
 
 if TYPE_CHECKING:
@@ -27,7 +27,6 @@ _LATITUDE = {"latitude", "lat", "latitud", "latitudes", "lats"}
 _PLANE = ({"x", "easting"}, {"y", "northing"})
 _HEIGHT = {"elevation", "elev", "altitude", "alt", "height", "z"}
 _WIDEST_SITE = 0.5 / 6_371  # Half a kilometre, as an arc.
-_IDENTIFIERS = ({"id", "code"}, {"station", "sensor", "site", "node", "vertex"}, {"name", "label"})
 
 
 def graph_from_locations(stations: "DataFrame | ArrayLike", k: int = 6) -> LabelledGraph:
@@ -119,8 +118,8 @@ def _table_of_dataset(dataset: Any) -> Any:
 def _read_table(table: Any) -> tuple[NDArray, Labels, bool]:
     """Return the coordinates, the labels, and whether the first are longitudes and latitudes."""
     table = tables.without_empty_columns(tables.without_empty_rows(table))
-    if _counts_rows(table.index):
-        table = table.dropna(how="all")
+    if _counts_rows(table.index) and table.size:
+        table = table[~np.all([tables.is_blank(cells) for _, cells in table.items()], axis=0)]
     if not table.size:
         raise ValueError(
             f"Expected some stations, but the table has shape {table.shape}. If a file gave no "
@@ -170,7 +169,7 @@ def _coordinate_columns(names: list) -> tuple[list[int], bool]:
 def _is_measurement(index: Any) -> bool:
     """Tell whether ``index_col=0`` has taken a coordinate or a height for the labels."""
     found = {word for name in index.names for word in words(name)}
-    if found & set().union(*_IDENTIFIERS):
+    if found & set().union(*IDENTIFIERS):
         return bool(found & (_LONGITUDE | _LATITUDE))
     return bool(found & set().union(_LONGITUDE, _LATITUDE, *_PLANE, _HEIGHT))
 
@@ -183,7 +182,7 @@ def _labels(table: Any, coordinates: list[int]) -> Labels:
     names = table.index
     if _counts_rows(names):
         others = [i for i in range(table.shape[1]) if i not in coordinates]
-        named = [i for kind in _IDENTIFIERS for i in others if kind & set(words(table.columns[i]))]
+        named = [i for kind in IDENTIFIERS for i in others if kind & set(words(table.columns[i]))]
         text = [i for i in others[:1] if i == 0 and table.dtypes.iloc[0].kind == "O"]
         distinct = [i for i in named + text if table.iloc[:, i].is_unique]
         if distinct or named:

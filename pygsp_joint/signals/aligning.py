@@ -28,21 +28,28 @@ _JITTER = 0.25  # Of a step, as in a record.
 class Alignment:
     """Row ``rows[i]`` of the covariates lies at ``known[i]``, and the steps lie at ``wanted``.
 
-    Both rise. Known values up to ``reach`` apart are joined by a straight line. The last
-    ``ahead`` steps are forecast. ``stamp`` and ``sensor`` name a step and a sensor for a message.
+    Both rise. A hole of up to ``longest`` times the ``step`` gets a straight line, or the nearest
+    value at one of the ``open_ends``. ``stamp`` and ``sensor`` give names for a message.
     """
 
     rows: NDArray
     known: NDArray
     wanted: NDArray
-    reach: float
-    ahead: int
+    step: float
+    longest: float
+    open_ends: tuple[bool, bool]
     stamp: Callable[[int], str]
     sensor: Callable[[int], str]
 
+    @property
+    def _reach(self) -> float:
+        """How far apart the values around the longest hole are, with room for jitter."""
+        return (self.longest + 1.5) * self.step
+
     def apply(self, values: Any, name: str, names: list[str], lazy: bool) -> Any:
         """Return one covariate, ``(sensors, rows)``, at the steps. It is one of these ``names``."""
-        self._require(np.ones(len(self.known), bool), f"The covariates {listed(names)} lack", 0)
+        covered = replace(self, open_ends=(False, False))
+        covered._require(np.ones(len(self.known), bool), f"The covariates {listed(names)} lack")
         if not lazy:
             part, rows = self._part(0, len(self.wanted))
             return part._filled(np.asarray(values[:, rows]), name)
@@ -56,15 +63,15 @@ class Alignment:
 
     def _part(self, start: int, stop: int) -> tuple["Alignment", Any]:
         """Return the alignment of some steps, and the only rows that it needs."""
-        wanted = self.wanted[start:stop]
-        near = slice(*self.known.searchsorted([wanted[0] - self.reach, wanted[-1] + self.reach]))
-        rows, ahead = self.rows[near], max(self.ahead - (len(self.wanted) - stop), 0)
-        stamp = self.stamp
+        wanted, stamp = self.wanted[start:stop], self.stamp
+        near = slice(*self.known.searchsorted([wanted[0] - self._reach, wanted[-1] + self._reach]))
+        rows, (first, last) = self.rows[near], self.open_ends
         part = replace(
             self,
+            rows=rows,
             known=self.known[near],
             wanted=wanted,
-            ahead=ahead,
+            open_ends=(first and start == 0, last and stop == len(self.wanted)),
             stamp=lambda step: stamp(start + step),
         )
         return part, slice(rows[0], rows[-1] + 1) if (np.diff(rows) == 1).all() else rows
@@ -76,19 +83,19 @@ class Alignment:
             if np.isinf(row).any():
                 raise ValueError(f"{subject} has an infinite value. Mark what is unknown with NaN.")
             if not (present := ~np.isnan(row)).all():
-                self._require(present, f"{subject} is missing at", self.reach)
+                self._require(present, f"{subject} is missing at")
             filled[vertex] = np.interp(self.wanted, self.known[present], row[present])
         return filled
 
-    def _require(self, present: NDArray, subject: str, held: float) -> None:
-        """Refuse steps that no line reaches. An end value holds so far, but not into a forecast."""
+    def _require(self, present: NDArray, subject: str) -> None:
+        """Refuse steps that no line reaches, and no end value either."""
         known = np.concatenate([[-np.inf], self.known[present], [np.inf]])
         before = known[known.searchsorted(self.wanted, "right") - 1]
         after = known[known.searchsorted(self.wanted, "left")]
-        is_held = np.isinf(after - before)
-        is_held &= np.minimum(self.wanted - before, after - self.wanted) < held
-        is_held[max(len(is_held) - self.ahead, 0) :] = False
-        lacking = np.flatnonzero((after - before > self.reach) & ~is_held)
+        (first, last), held = self.open_ends, self._reach - self.step
+        is_held = first & np.isinf(before) & (after - self.wanted < held)
+        is_held |= last & np.isinf(after) & (self.wanted - before < held)
+        lacking = np.flatnonzero((after - before > self._reach) & ~is_held)
         if len(lacking):
             raise ValueError(
                 f"{subject} {len(lacking):,} of the times needed, from {self.stamp(lacking[0])} to "
@@ -122,7 +129,8 @@ def align(index: Any, n_rows: int, signal: Signal, ahead: int) -> Alignment:
     longest = float(_SHORT_HOLE)
     if signal.step:
         longest = np.clip(_SHORT_HOLE_IN_SECONDS / signal.step, longest, _LONGEST_SHORT_HOLE)
-    naming = ahead, _stamp_namer(signal, ahead), _sensor_namer(signal)
+    # No last value stands in for what a forecast needs.
+    options = (True, not ahead), _stamp_namer(signal, ahead), _sensor_namer(signal)
     if not n_rows:
         raise ValueError(f"The covariates have no rows. They are needed {span_of(signal, ahead)}.")
 
@@ -140,7 +148,7 @@ def align(index: Any, n_rows: int, signal: Signal, ahead: int) -> Alignment:
             wanted = _snapped(wanted, known[rows], _JITTER * min(step, signal.step or step, DAY))
             if step >= DAY and signal.step and not np.isin(wanted, known).any():
                 longest = -1  # Other days, such as the other end of each month, are other times.
-            return Alignment(rows, known[rows], wanted, (longest + 1.5) * step, *naming)
+            return Alignment(rows, known[rows], wanted, step, longest, *options)
         if not (counts_rows(index) or counts_rows(times.index)):
             raise ValueError(
                 f"The record's times are {times.stamps.kind}, but those of the covariates are "
@@ -160,7 +168,7 @@ def align(index: Any, n_rows: int, signal: Signal, ahead: int) -> Alignment:
     if known[-1] + 1 != length + ahead:
         _refuse_length(int(known[-1]) + 1, length, ahead)
     wanted = np.arange(length + ahead - count, length + ahead)
-    return Alignment(rows, 1.0 * known, 1.0 * wanted, longest + 1.5, *naming)
+    return Alignment(rows, 1.0 * known, 1.0 * wanted, 1, longest, *options)
 
 
 def _on_one_axis(

@@ -12,7 +12,10 @@ from pygsp_joint.signals import tables
 from pygsp_joint.signals.labelled import BANK
 from pygsp_joint.signals.tables import TIME_NAMES
 
-_IDENTIFIERS = {"id", "code", "station", "sensor", "site", "node", "vertex", "channel", "name"}
+IN_POLARS = (
+    "In a polars table, the times are the column of dates, or the one named time. Its read_csv "
+    "takes separator=, decimal_comma=, null_values= and skip_rows=."
+)
 
 
 def is_polars_table(data: object) -> bool:
@@ -51,10 +54,11 @@ def indexed(data: Any) -> Any:
     if table[time].hasnans:
         table = table.dropna(how="all")
     keys = [time, BANK] if BANK in table.columns else [time]
-    if table.duplicated(keys).any():
+    if table.duplicated(keys).mean() > 0.25:  # A few repeated times are a fault.
         clues: list[Callable[[str], bool]] = [
-            lambda name: bool(_IDENTIFIERS & set(tables.words(name))),
+            tables.is_identifier,
             lambda name: table[name].dtype.kind == "O",
+            lambda name: table[name].dtype.kind in "iu",
         ]
         named = [name for name in table.columns.drop(keys) if any(clue(name) for clue in clues)]
         if len(named := tables.narrowed(named, clues)) == 1:
@@ -85,7 +89,9 @@ def _to_polars(schema: dict, is_lazy: bool, result: Any) -> Any:
 
     if result.ndim == 2 and result.columns.nlevels > 1:
         result = result.stack(future_stack=True)
-    keys = {name: result.index.get_level_values(name) for name in result.index.names if name}
+    keys = {
+        name: result.index.get_level_values(name) for name in result.index.names if name is not None
+    }
     cells = {result.name: result} if result.ndim == 1 else dict(result.items())
     found = {name: _key(pl, name, key, schema.get(name)) for name, key in keys.items()}
     for name, column in cells.items():
@@ -95,7 +101,7 @@ def _to_polars(schema: dict, is_lazy: bool, result: Any) -> Any:
                 "DataFrame or an array."
             )
         found[str(name)] = pl.Series(str(name), column.to_numpy(), nan_to_null=True)
-    table = pl.DataFrame([found[name] for name in {**schema, **found} if name in found])
+    table = pl.DataFrame({name: found[name] for name in {**schema, **found} if name in found})
     return table.lazy() if is_lazy else table
 
 
@@ -120,7 +126,8 @@ def _time_column(table: Any) -> str | None:
     # A column "t" or "T" among numbers may be a sensor or a temperature. Times would rise evenly.
     named = [name for name in named if len(name) > 1 or _is_even(table[name])]
     text = [name for name, cells in table.iloc[:, :2].items() if _reads_as_dates(cells)]
-    return next(iter(found + named + text), None)
+    nameless = [name for name in table.columns[:1] if not name]  # As pandas writes its index.
+    return next(iter(found + named + text + nameless), None)
 
 
 def _is_even(cells: Any) -> bool:

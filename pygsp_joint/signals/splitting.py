@@ -43,7 +43,11 @@ def split(data: Any, n_vertices: int | None, labels: Labels) -> tuple[Any, Label
     """Return the values, vertices by times in the data's own orders, and their labels."""
     if is_polars_table(data):
         table, convert = polars_tables.as_record(data)
-        values, found = split(table, n_vertices, labels)
+        try:
+            values, found = split(table, n_vertices, labels)
+        except (TypeError, ValueError) as error:
+            error.add_note(polars_tables.IN_POLARS)
+            raise
         return values, replace(found, convert=convert)
     if is_instance(data, "xarray", "Dataset"):
         return _split_dataset(data, n_vertices, labels)

@@ -14,6 +14,7 @@ from pygsp_joint.signals.arrays import is_number
 TIME_NAMES = ("time", "times", "date", "t", "datetime", "timestamp")
 VERTEX_NAMES = ("vertex", "node")
 STATION_NAMES = ("station", "sensor", "site", "channel")
+IDENTIFIERS = ({"id", "code"}, {"station", "sensor", "site", "node", "vertex"}, {"name", "label"})
 
 Choice = TypeVar("Choice")
 
@@ -29,6 +30,11 @@ def narrowed(choices: list[Choice], clues: Sequence[Callable[[Choice], bool]]) -
 def words(name: Hashable) -> list[str]:
     """Split the name of a column, such as ``"stationID"`` or ``"Lat (deg)"``."""
     return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)).lower())
+
+
+def is_identifier(name: Hashable) -> bool:
+    """Tell whether a column's name says that it holds the sensors' labels."""
+    return any(kind & set(words(name)) for kind in IDENTIFIERS)
 
 
 def is_blank(cells: Any) -> NDArray:

@@ -76,7 +76,14 @@ def _from_table(table: Any, signal: Signal) -> Columns:
     if index.name is None and index.dtype.kind == "i":
         named = [i for i, (_, cells) in enumerate(table.items()) if names_all(cells)]
         if named and table.shape[1] > 1:
-            table = table.set_index(table.columns[named[0]])
+            name = tables.narrowed(table.columns[named].tolist(), [tables.is_identifier])[0]
+            is_count = table[name].dtype.kind in "biuf" and table[name].max() <= len(table)
+            if is_count and not tables.is_identifier(name):
+                raise ValueError(
+                    f"The column {name!r} may be a trait, or the sensors' labels. Make the labels "
+                    'the index of the traits, with a name such as "sensor".'
+                )
+            table = table.set_index(name)
             index = table.index
         elif columns.counts_rows(index) and not names_all(index):
             index = None
