@@ -114,7 +114,15 @@ def test_the_rule_of_an_index_is_believed(freq, zone, length):
 def test_business_hours_have_forty_steps_a_week_unless_every_hour_is_expected():
     hours = dates("bh", "2025-01-06 09:00", 120)
     assert record(hours).step == 7 * 86_400 / 40
+    unruled = pd.DatetimeIndex(hours, freq=None)
+    assert continued(unruled, 2, step=record(hours).step).hour.tolist() == [9, 10]
     assert continued(hours, 2, step=3_600).hour.tolist() == [17, 18]
+
+
+def test_a_holiday_does_not_hide_the_last_business_day():
+    ends = dates("BME", "2023-01-01", 40)
+    traded = ends.where(ends != "2024-03-29", pd.Timestamp("2024-03-28"))
+    assert continued(traded[:24], 16).equals(ends[24:])
 
 
 def test_a_ruled_index_is_continued_over_a_skipped_midnight():

@@ -10,6 +10,8 @@ Rule = Callable[[NDArray], NDArray]  # From counts to days, as datetime64.
 
 _LAST = 31
 _WEEKDAYS = ("Thu", "Fri", "Sat", "Sun", "Mon", "Tue", "Wed")  # From the first of 1970.
+_SHARE_ON_THE_RULE = 0.8  # Holidays move the others. Less would take jitter for a rule.
+_LONGEST_MOVE = 4  # Days, as over Easter.
 _SHORTEST_PART = 4  # Days. Dates that come more often have a step of whole days.
 
 
@@ -26,10 +28,11 @@ def monthly(days: NDArray) -> tuple[NDArray, Rule] | None:
     rules: list[Rule] = [partial(_on_day, day) for day in (_LAST, numbers.max())]
     if not is_even:
         rules += _looser_rules(days[0], numbers)
-    exact = next((rule for rule in rules if (rule(months) == days).all()), None)
-    if exact is None and (usual is None or is_even):
-        return None
-    return months, exact or partial(_on_day, usual)
+    misses = [abs(rule(months) - days).astype(np.int64) for rule in rules]
+    shares = [np.mean(miss == 0) * (miss.max() <= _LONGEST_MOVE) for miss in misses]
+    if max(shares) >= (1 if is_even else _SHARE_ON_THE_RULE):
+        return months, rules[int(np.argmax(shares))]
+    return None if usual is None or is_even else (months, partial(_on_day, usual))
 
 
 def in_parts(days: NDArray, unit: str) -> tuple[NDArray, Rule, int] | None:

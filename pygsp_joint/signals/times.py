@@ -15,6 +15,7 @@ from pygsp_joint.signals.grid import Grid
 from pygsp_joint.signals.stamps import Stamps, is_cftime, parse, refuse_dates_as_numbers
 
 _SECONDS = {"second": 1.0, "minute": 60.0, "hour": 3_600.0, "day": DAY, "week": 7 * DAY}
+_BUSINESS_HOUR = 7 * DAY / 40
 UNITS = (*_SECONDS, "month", "year")
 
 # A long gap is an outage or a slip of the pen. Larger values fill more of both.
@@ -176,6 +177,9 @@ def timeline(index: Any, step: float | None = None, n_steps: int | None = None) 
 
     An expected ``step`` in seconds and an expected length settle what the index leaves open.
     """
+    if step == _BUSINESS_HOUR and getattr(index, "freq", False) is None:
+        with contextlib.suppress(ValueError):  # A file does not keep the rule of its dates.
+            index = type(index)(index, freq="bh")
     stamps = parse(index)
     order = np.asarray(stamps.times.argsort())
     wall = None if stamps.wall is None else stamps.wall[order]
