@@ -76,10 +76,13 @@ def _correlation_factor(departures: Departures, size: int) -> NDArray:
     counts = 1 + rng.multinomial(_DRAWS - len(variances), variances / variances.sum())
     factor = rng.standard_normal((size, _DRAWS))
     if neighbours:
-        factor[:] = spsolve_triangular(_matrix(neighbours, neighbours.taps[:, 0]), factor)
+        triangle = _matrix(neighbours, neighbours.taps[:, 0])
+        for columns in np.array_split(factor, _RANGES, axis=1):  # The solver copies what it gets.
+            columns[:] = spsolve_triangular(triangle, columns)
     for table, columns in zip(tables.T, np.split(factor, counts.cumsum()[:-1], 1), strict=True):
         columns[:] = coloured(table / columns.shape[1], columns)
-    return factor / np.linalg.norm(factor, axis=1, keepdims=True)
+    factor /= np.linalg.norm(factor, axis=1, keepdims=True)
+    return factor
 
 
 def _undone(neighbours: Neighbours | None, size: int, frequency: float) -> NDArray:
