@@ -132,6 +132,16 @@ def test_an_order_and_small_work_stay_in_double_precision(rng):
         assert_allclose(Y, f.filter(X, engine="scipy", **options), rtol=0, atol=1e-12)
 
 
+@pytest.mark.parametrize("options", [{}, {"tol": 1e-3}])
+def test_the_operator_is_linear_and_adjoint_to_rounding(options, double_share, boundary, rng):
+    f = pj.JointFilter(pj.TemporalGraph(spectrum_of("hubs")[0], T, boundary=boundary), gentle)
+    A, (x, y) = f.aslinearoperator(engine="numba", **options), rng.standard_normal((2, N * T))
+    Ax = A @ x
+    assert_allclose(A @ (x + 0.3 * y), Ax + 0.3 * (A @ y), rtol=0, atol=1e-12)
+    assert y @ Ax == pytest.approx(x @ A.rmatvec(y), rel=1e-12)
+    assert double_share(f, x, **options) < 0.1  # The filter itself still takes single precision.
+
+
 @pytest.mark.parametrize("kind", [float, complex])
 def test_every_boundary_and_ragged_batches_meet_tol(kind, boundary, rng):
     f = pj.JointFilter(pj.TemporalGraph(spectrum_of("hubs")[0], 171, boundary=boundary), gentle)
