@@ -13,13 +13,14 @@ from pygsp_joint.engines import simd
 from pygsp_joint.engines.simd import add, fma, load, negate, prefetch, splat, store, swap
 
 _ROWS_AHEAD = 12
+_LANES_PER_LINE = 8  # At least. A constant here halves the time that the copies take to compile.
 _PIECE = 16  # Entries of a long row that are summed plainly.
 
 # Nothing here allocates, and threads would contend for the arrays' reference counts.
 _OPTIONS: dict[str, Any] = {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
 
 # Python never calls these, and their wrappers would take as long to compile as they do.
-_inner: Any = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
+_inner: Any = numba.njit(**_OPTIONS | {"no_cpython_wrapper": True})
 
 
 def _compiled(function: Callable) -> Any:
@@ -179,7 +180,7 @@ def _move(
         vertex, ahead = vertices[row], vertices[min(row + _ROWS_AHEAD, stop - 1)]
         for slot in range(n_slots):
             # The rows are far apart, and the processor cannot guess which comes next.
-            for lane in range(0, width + 1, 64 // columns.itemsize):
+            for lane in range(0, width + 1, _LANES_PER_LINE):
                 prefetch(columns, (ahead * depth + slot) * n_columns + first + lane)
             outside = (vertex * depth + slot) * n_columns + first
             inside = (row * block.shape[1] + slot) * width
