@@ -10,6 +10,7 @@ from scipy.sparse.linalg import spsolve_triangular
 
 from pygsp_joint.model.departures.law import Departures
 from pygsp_joint.model.departures.neighbours import Neighbours
+from pygsp_joint.model.judging.member import Member
 from pygsp_joint.model.variable import Variable
 from pygsp_joint.spectrum.records import SEED
 
@@ -35,15 +36,20 @@ def n_columns(n_vertices: int) -> int:
 def factors_of(variable: Variable) -> list[Factor]:
     """Return one for each field. Together they have a variance of 1, whatever the unit."""
     members = [field.ensemble.members[0] for field in variable.fields]
-    one = np.ones_like(members[0].units.scale)
-    sizes = np.array([(m.units.natural(one) - m.units.natural(-one)).ravel() for m in members])
-    low, high = variable.extent
-    sizes = np.where(low == high, 0, sizes / sizes.max())
+    sizes = np.array([_sizes(member) for member in members])
+    sizes = np.where(np.isnan(variable.screen.constants), sizes / sizes.max(), 0)
     sizes /= np.linalg.norm(sizes) or 1
     return [
         Factor(size[:, None] * _correlation_factor(member.departures, len(size)), ~field.unseen)
         for field, member, size in zip(variable.fields, members, sizes, strict=True)
     ]
+
+
+def _sizes(member: Member) -> NDArray:
+    """Return how far each sensor typically is from what is expected, in the readings' units."""
+    scales = member.terms.scales if member.terms else np.ones((1, 1))
+    typical = np.sqrt(np.mean(scales**2, axis=1))[:, None, None]
+    return (member.units.natural(typical) - member.units.natural(-typical)).ravel() / 2
 
 
 def _correlation_factor(departures: Departures, size: int) -> NDArray:
