@@ -70,7 +70,7 @@ def fits():
     for name, h in RESPONSES.items():
         f = pj.JointFilter(J, h)
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "The fit is far")
+            warnings.filterwarnings("ignore", "The causal fit")
             short, long = f.fit(K, L).error, f.fit(LONG, L).error
         print(f"  {name:<12}{f.fit_recursive(K, L).error:>20.1e}{short:>20.2f}{long:>10.1e}")
 
