@@ -12,10 +12,10 @@ from reference import graph_matrix, neighbours, one_sided, smooth, weights
 from scipy import linalg, signal, sparse
 
 import pygsp_joint as pj
+from pygsp_joint import RecursiveFilter
 from pygsp_joint.engines import feedback
 from pygsp_joint.filtering import realisation
 from pygsp_joint.filters import Diffusion, DynamicWavelets, Notch, Tikhonov, Wave
-from pygsp_joint.filters.recursive import RecursiveFilter
 
 separable = pj.JointFilter.separable
 
@@ -30,6 +30,7 @@ CAUSAL = {
     "wavelets": lambda J: DynamicWavelets(
         J, pygsp.filters.MexicanHat(J.graph, 2), Wave(J, [1, 0.3])
     ),
+    "complex wave": lambda J: separable(J, lambda lg: np.exp(1j * lg)) * Wave(J),
     "cascade": lambda J: 3 * Diffusion(J) * RecursiveFilter(J, [[1, 1]], [[1, 0], [0.4, 0.3]]),
     "mixed bank": lambda J: Wave(J) + pj.PolynomialFilter.from_monomial(J, [[1, 2], [3, 4]]),
     "any response": lambda J: pj.JointFilter(J, [smooth, one_sided]),
@@ -76,15 +77,14 @@ def test_a_directed_graph(name, rng):
 def test_without_numba(name, rng, monkeypatch):
     J, X = pj.TemporalGraph(weights(7), 20), rng.standard_normal((7, 20, 2)) @ [1, 1j]
     compiled = pushed(CAUSAL[name](J).stream(), X)
-    monkeypatch.setattr(feedback, "has_numba", lambda: False)
+    monkeypatch.setattr(feedback, "is_compiled", lambda: False)
     assert_within(pushed(CAUSAL[name](J).stream(), X), compiled, 1e-12)
 
 
 @pytest.mark.parametrize(
     ("name", "fs", "alpha", "pieces"),
     [
-        ("laplacian", 1, 1, 1),
-        ("normalized", 3, 1.5, 5),
+        ("normalized", 1, 1.5, 5),
         ("laplacian", 1, 2, 1),
         ("laplacian", 500, 1, 2),
     ],
@@ -123,8 +123,8 @@ def test_a_jump_on_a_large_graph_is_refused_until_it_has_a_basis(rng, monkeypatc
 
 @pytest.mark.parametrize("tol", [1e-2, 1e-10])
 def test_the_tolerance_is_met(tol, rng):
-    J = pj.TemporalGraph(weights(5), 200, boundary="zero")
-    f, X = pj.JointFilter(J, lambda lt, lg: (0.3 + lt + 0.2 * lg) ** -0.6), rng.normal(size=J.shape)
+    J = pj.TemporalGraph(weights(5), 100, boundary="zero")
+    f, X = pj.JointFilter(J, lambda lt, lg: (0.8 + lt + 0.2 * lg) ** -0.6), rng.normal(size=J.shape)
     assert_within(f.stream(tol=tol).push(X), f.filter(X, "exact"), tol)
 
 

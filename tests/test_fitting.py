@@ -82,7 +82,7 @@ def test_minimax_is_near_the_optimum_of_a_linear_programme(ring):
     assert np.isrealobj(p.coefficients)
 
 
-@pytest.mark.filterwarnings("ignore:The fit is far")
+@pytest.mark.filterwarnings("ignore:The two-sided fit")
 @pytest.mark.parametrize(
     "h", [smooth, one_sided, lambda lt, lg: (lt.imag >= 0) & (lg <= 1), lambda lt, lg: 0]
 )

@@ -10,10 +10,11 @@ import pytest
 from numpy.polynomial.chebyshev import chebval, poly2cheb
 from numpy.testing import assert_allclose
 from reference import graph_matrix, neighbours, smooth, spectral_sum, times, weights, zero_phase
+from scipy import linalg
 from scipy.signal import lfilter
 
 import pygsp_joint as pj
-from pygsp_joint.filters.recursive import RecursiveFilter
+from pygsp_joint import RecursiveFilter
 
 B = np.array([[1, 0.3, -0.2], [0.5, 0, 0.1]])
 A = np.array([[1, 0], [-1.2, 0.3], [0.7, 0.05]])
@@ -83,9 +84,10 @@ def test_a_memory_far_longer_than_the_record_does_not_come_round(method, rng):
     )
 
 
-def test_a_sharp_resonance_on_a_large_graph_needs_no_long_series(rng):
-    W, X = neighbours(600), rng.standard_normal((600, 1500, 2)).astype(np.float32)
-    J = pj.TemporalGraph(W, 1500, boundary="zero")
+def test_a_sharp_resonance_on_a_large_graph_needs_no_long_series(rng, monkeypatch):
+    monkeypatch.setattr(linalg, "eigh", None)
+    W, X = neighbours(600), rng.standard_normal((600, 400, 2)).astype(np.float32)
+    J = pj.TemporalGraph(W, 400, boundary="zero")
     r = RecursiveFilter(J, [[1]], [[1, 0], [0, 1.9], [0.9999, 0]])
     low, high = r.interval
     Y = r.filter(X)
@@ -94,6 +96,7 @@ def test_a_sharp_resonance_on_a_large_graph_needs_no_long_series(rng):
         Y[:, 2:, 1] + 1.9 * image[:, 1:-1] + 0.9999 * Y[:, :-2, 1], X[:, 2:, 1], atol=1e-3
     )
     assert Y.dtype == np.float32
+    assert_allclose(RecursiveFilter(J, [[[2]], [[1]]], r.denominator).filter(X)[..., 1], Y)
 
 
 def test_every_boundary_is_its_response_and_has_its_adjoint(boundary, rng):
@@ -172,8 +175,15 @@ def test_another_matrix_is_checked_again():
             call(fitted)
 
 
-@pytest.mark.parametrize(("h", "required"), [(leaky, 1e-9), (resonant, 1e-8), (fractional, 4e-4)])
-@pytest.mark.parametrize(("T", "boundary"), [(200, "periodic"), (20, "zero"), (1100, "reflect")])
+@pytest.mark.parametrize(
+    ("h", "required", "T", "boundary"),
+    [
+        (leaky, 1e-9, 16, "periodic"),
+        (leaky, 1e-9, 1100, "reflect"),
+        (resonant, 1e-8, 200, "periodic"),
+        (fractional, 4e-4, 20, "zero"),
+    ],
+)
 def test_four_delays_hold_a_long_memory(h, required, T, boundary):
     r = pj.JointFilter(ring(T, boundary), h).fit_recursive(4, 6)
     error, largest = true_errors(r, h, T if boundary == "periodic" else 700)

@@ -247,15 +247,17 @@ class _Search:
         columns[:, : self._K + 1] = weights[:, None] * self._delays
         columns[:, self._K + 1 : -1] = (-weights * output)[:, None] * self._delays[1 : order + 1]
         columns[:, -1] = weights * right
-        each = np.linalg.qr(
-            (columns.view(float) if self._is_mirrored else columns).swapaxes(1, 2), "r"
-        )
+        each = _triangle((columns.view(float) if self._is_mirrored else columns).swapaxes(1, 2))
         unknowns = each[..., :-1, None] * self._basis[:, None, None]
         stacked = np.concatenate([unknowns.reshape(*each.shape[:2], -1), each[..., -1:]], axis=2)
         stacked = stacked.reshape(-1, stacked.shape[2])
         if self._is_real and np.iscomplexobj(stacked):
             stacked = np.vstack([stacked.real, stacked.imag])
-        return np.linalg.qr(stacked, "r")
+        return _triangle(stacked)
+
+
+def _triangle(matrices: NDArray) -> NDArray:
+    return np.asarray(np.linalg.qr(matrices, "r"))
 
 
 def _solved(system: NDArray, ridges: NDArray) -> NDArray:
@@ -263,5 +265,5 @@ def _solved(system: NDArray, ridges: NDArray) -> NDArray:
     norms = np.linalg.norm(system[:, :-1], axis=0)
     penalties = (ridges + _RIDGE) * np.maximum(norms, 1e-100)
     size = len(norms)
-    triangle = np.linalg.qr(np.vstack([system, penalties[:, None] * np.eye(size, size + 1)]), "r")
+    triangle = _triangle(np.vstack([system, penalties[:, None] * np.eye(size, size + 1)]))
     return linalg.solve_triangular(triangle[:size, :size], triangle[:size, -1])

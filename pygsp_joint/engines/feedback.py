@@ -1,14 +1,15 @@
 """Recursions in time, step by step, with one recurrence on the graph in each step."""
 
 import importlib
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from pygsp_joint.engines.recurrence import has_numba
+from pygsp_joint.engines.recurrence import numba_runs
 from pygsp_joint.engines.taps import clenshaw
 
 _WORK_PER_CALL = 2**25  # Python sees Ctrl-C only between calls of the kernel.
@@ -40,24 +41,40 @@ class Loop:
 
 
 def advance(
-    loop: Loop, matrix: sparse.csr_array, state: NDArray, steps: NDArray, engine: str = "auto"
+    loop: Loop, matrix: sparse.csr_array, state: NDArray, steps: NDArray
 ) -> tuple[NDArray, NDArray]:
     """Return the outputs of ``steps``, which is ``(t, N)``, and the state after them."""
     dtype = np.result_type(loop.dtype, state, steps)
     steps = np.array(steps, dtype, order="C")
-    if engine == "scipy" or (engine == "auto" and not has_numba()):
-        return steps, _by_scipy(loop, matrix, state, steps)
+    run = _by_kernel if is_compiled() else _by_scipy
+    return steps, run(loop, matrix, state, steps)
 
-    kernel = importlib.import_module("pygsp_joint.engines.feedback_kernel")
-    n_orders, n_vectors, _ = loop.mixing.shape
-    work = np.empty((2, n_vectors + 1, steps.shape[1]), dtype)
-    work[0, 1:-1], terms = state, np.empty((n_orders, steps.shape[1]), dtype)
-    per_step = n_orders * (matrix.nnz + n_vectors * (steps.shape[1] + 16))
+
+@cache
+def is_compiled() -> bool:
+    """Load the kernel if Numba runs. A stream lasts, so that is worth it whatever its size."""
+    loop = Loop(np.ones((1, 1, 1)), sparse.csr_array([[0.0, 1.0]]))
+    at_rest = sparse.csr_array((1, 1)), np.zeros((0, 1)), np.zeros((1, 1))
+    return numba_runs(partial(_by_kernel, loop, *at_rest))
+
+
+@cache
+def _kernel() -> Callable[..., None]:
+    return importlib.import_module("pygsp_joint.engines.feedback_kernel").advance
+
+
+def _by_kernel(loop: Loop, matrix: sparse.csr_array, state: NDArray, steps: NDArray) -> NDArray:
+    (n_orders, n_vectors, _), size = loop.mixing.shape, steps.shape[1]
+    work = np.empty((2, n_vectors + 1, size), steps.dtype)
+    work[0, 1:-1], terms = state, np.empty((n_orders, size), steps.dtype)
+    # Real or complex throughout, so that only two kernels are compiled.
+    mixing = loop.mixing.astype(steps.dtype, copy=False)
+    update = loop.update.data.astype(steps.dtype, copy=False), *arrays_of(loop.update)[1:]
+    per_step = n_orders * (len(matrix.data) + n_vectors * (size + 16))
     count = 2 * (1 + _WORK_PER_CALL // (2 * per_step))  # After an even number, work[0] is current.
     for first in range(0, len(steps), count):
-        chosen = steps[first : first + count]
-        kernel.advance(arrays_of(matrix), loop.mixing, arrays_of(loop.update), work, terms, chosen)
-    return steps, work[len(steps) % 2, 1:-1]
+        _kernel()(arrays_of(matrix), mixing, update, work, terms, steps[first : first + count])
+    return work[len(steps) % 2, 1:-1]
 
 
 def _by_scipy(loop: Loop, matrix: sparse.csr_array, state: NDArray, steps: NDArray) -> NDArray:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from pygsp_joint.engines.kernel import _compiled
+from pygsp_joint.engines.kernel import _compiled, _inner
 
 _ROWS_AT_ONCE = 256  # So many rows of the whole state stay in the nearest cache.
 
@@ -29,11 +29,11 @@ def advance(
         _copy(following[0], steps[step])
 
 
-@_compiled
+@_inner
 def _mix(mixing: NDArray, vectors: NDArray, terms: NDArray, start: int, stop: int) -> None:
     for order in range(len(mixing)):
         term = terms[order, start:stop]
-        term[:] = 0
+        _clear(term)
         for index in range(mixing.shape[1]):
             vector = vectors[index, start:stop]
             if mixing.shape[2] > 1:
@@ -44,17 +44,17 @@ def _mix(mixing: NDArray, vectors: NDArray, terms: NDArray, start: int, stop: in
                 _add(mixing[order, index, 0], vector, term)
 
 
-@_compiled
+@_inner
 def _update(update: tuple, now: NDArray, following: NDArray, start: int, stop: int) -> None:
     factors, sources, bounds = update
     for index in range(len(bounds) - 1):
         target = following[index, start:stop]
-        target[:] = 0
+        _clear(target)
         for entry in range(bounds[index], bounds[index + 1]):
             _add(factors[entry], now[sources[entry], start:stop], target)
 
 
-@_compiled
+@_inner
 def _add_product(matrix: tuple, vector: NDArray, target: NDArray) -> None:
     weights, indices, indptr = matrix
     for row in range(np.uint64(len(target))):  # Unsigned indices spare the test for negative ones.
@@ -64,13 +64,19 @@ def _add_product(matrix: tuple, vector: NDArray, target: NDArray) -> None:
         target[row] = total
 
 
-@_compiled
+@_inner
 def _add(factor: complex, source: NDArray, target: NDArray) -> None:
     for row in range(len(target)):
         target[row] += factor * source[row]
 
 
-@_compiled
+@_inner
 def _copy(source: NDArray, target: NDArray) -> None:
     for row in range(len(target)):
         target[row] = source[row]
+
+
+@_inner
+def _clear(target: NDArray) -> None:
+    for row in range(len(target)):
+        target[row] = 0

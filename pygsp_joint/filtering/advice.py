@@ -44,7 +44,8 @@ def on_polynomial(
     if error > _FAR_ANYWAY or error**2 * (1 - on_graph) > _FAR**2:
         advice = [_for_time(delays, needs_future)] if 1 - on_graph >= _MAIN_CAUSE else []
         advice += [_FOR_GRAPH] if on_graph >= _MAIN_CAUSE else []
-        warn(f"The fit is far from its response, with an error of {error:.2g}. {' '.join(advice)}")
+        fit = "The causal fit" if is_causal else "The two-sided fit"
+        warn(f"{fit} is far from its response, with an error of {error:.2g}. {' '.join(advice)}")
 
 
 def _for_time(delays: NDArray, needs_future: bool) -> str:

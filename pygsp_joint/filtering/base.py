@@ -15,7 +15,7 @@ from pygsp_joint.filtering import responses
 from pygsp_joint.filtering.options import Options
 from pygsp_joint.filtering.ratio import Ratio
 from pygsp_joint.filtering.route import Plan, Planner
-from pygsp_joint.graph import Snapshot, TemporalGraph, checked_graph
+from pygsp_joint.graph import Snapshot, TemporalGraph, checked_graph, snapshot_of
 from pygsp_joint.signals import is_lazy
 
 _REMEMBERED = 8
@@ -50,6 +50,22 @@ class ResponseBank(Filter):
             entry = (*key, self.G.graph._lmax), value
             self._cache = dict([*self._cache.items(), entry][-_REMEMBERED:])
         return value
+
+    def _require_same_domain(self, other: "ResponseBank") -> None:
+        """Refuse a bank that cannot be applied in one pass with this one."""
+        now = snapshot_of(self.G)
+        ours, theirs = (
+            (it.shape, it.time.fs, it.time.boundary, it.labels, it.representation.signature)
+            for it in (now, snapshot_of(other.G))
+        )
+        if ours != theirs:
+            raise ValueError("The filters are on different temporal graphs. Move one with f(J).")
+        matters = self.G.boundary == "reflect" or not now.representation.is_symmetric
+        if matters and self._transposed != other._transposed:
+            raise ValueError(
+                "With mirrored ends or a directed graph, an adjoint cannot share a bank or a "
+                "product with a filter. Apply them apart."
+            )
 
     def _apply(self, now: Snapshot, values: Any, options: Options, summed: bool = False) -> Any:
         """Filter ``(N, T, ...)``. A bank adds a last axis, or if ``summed`` removes one."""

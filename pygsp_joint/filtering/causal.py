@@ -22,12 +22,8 @@ _LONG_CYCLE = 2**16
 _PROBES = 9  # Graph frequencies that are followed round the long cycle, before any are added.
 _SHARE = 1 / 4  # Of the tolerance, for each of: the lags left out, a recursion, and the series.
 _ORDERS = ((1, 8), (2, 8), (2, 20), (4, 12), (8, 16))  # The recursions to try, cheapest first.
-_TAPS_PER_DELAY = 8  # A recursion is sought only if it saves so much.
+_WORTH_SEEKING = 8  # Taps for each (K + 1)², which the time to seek a recursion grows with.
 _FITTED_CYCLE = 1024
-
-
-class NotCausal(ValueError):
-    """The response needs the future, or more of the past than a stream can keep."""
 
 
 class _Memory(NamedTuple):
@@ -47,7 +43,7 @@ def section_for(h: Response, now: Snapshot, tol: float) -> sections.Section:
     length = own * -(-_LONG_CYCLE // own)
     memory = _memory(bank, known, length, _SHARE * tol)
     if memory.looks_ahead:
-        raise NotCausal(
+        raise ValueError(
             "A stream needs a causal filter, and this response looks ahead in time, as every "
             "filter of zero phase does. Use fit(K, L, causal=False).stream(), which answers K "
             "steps late, or a causal design, such as JointFilter.separable(J, time=(b, a)) with "
@@ -57,7 +53,7 @@ def section_for(h: Response, now: Snapshot, tol: float) -> sections.Section:
     if ratio is not None:
         return sections.of_ratio(ratio)
     if memory.n_taps is None:
-        raise NotCausal(
+        raise ValueError(
             f"The impulse response does not fade to tol={tol:g} within {length // 2:,} steps, and "
             "is no short recursion: it is not causal, or remembers too long. Raise tol, or stream "
             "an approximation: fit_recursive(K, L), or fit(K, L, causal=False)."
@@ -122,7 +118,7 @@ def _recursion(
         for n in (_FITTED_CYCLE, length)
     )
     for K, L in _ORDERS:
-        if (memory.n_taps or length) < _TAPS_PER_DELAY * (K + 1):
+        if (memory.n_taps or length) < _WORTH_SEEKING * (K + 1) ** 2:
             break
         found = rational.fit(short, K, L)
         gains = partial(rational.gains, long, found.numerator, found.denominator)

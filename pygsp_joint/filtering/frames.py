@@ -1,15 +1,17 @@
-"""A bank as a frame: its bounds, its dual and its complement."""
+"""A bank as a frame: its bounds, its dual, its complement and its matrix."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse.linalg import LinearOperator
 
 from pygsp_joint._checks import warn
 from pygsp_joint._types import Response
 from pygsp_joint.approximation.sampling import on_cycle, runs
 from pygsp_joint.engines.cycle import agree, cycle_eigenvalues, opposite
 from pygsp_joint.filtering.responses import PerGraph, evaluate
+from pygsp_joint.filtering.route import linear
 from pygsp_joint.graph import Snapshot
 
 NEGLIGIBLE = 1e-26  # Of a squared gain, relative to the largest.
@@ -83,3 +85,19 @@ def feasible(bound: float | None, largest: float) -> float:
     if bound is not None and bound < largest * (1 - 1e-12):
         raise ValueError(f"The frame bound {bound:g} is not feasible. Choose at least {largest}.")
     return largest if bound is None else bound
+
+
+def as_operator(analyze: Callable, synthesize: Callable, size: int, count: int) -> LinearOperator:
+    """Stack the matrices of ``count`` filters, which act on flat signals of this size."""
+
+    @linear()
+    def forwards(x: NDArray) -> NDArray:
+        return analyze(x).reshape(size, -1, count).transpose(2, 0, 1).reshape(count * size, -1)
+
+    @linear()
+    def backwards(c: NDArray) -> NDArray:
+        parts = np.asarray(c).reshape(count, size, -1).transpose(1, 2, 0)
+        return synthesize(parts).reshape(size, -1)
+
+    dtype = forwards(np.zeros(size)).dtype
+    return LinearOperator((count * size, size), forwards, backwards, forwards, dtype, backwards)

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from pygsp_joint._types import Response
 from pygsp_joint.approximation import bivariate, stability
-from pygsp_joint.approximation.chebyshev import lobatto_nodes
 from pygsp_joint.approximation.interval import from_unit, to_unit
 from pygsp_joint.approximation.sampling import insist_on_whole_cycle
 from pygsp_joint.engines.tiled import Interval
@@ -75,6 +74,11 @@ class Ratio:
                 "whole interval and spectrum. Weaken the feedback, or use fit_recursive."
             )
 
+    def slowest_pole(self, known: Representation) -> float:
+        """Estimate the largest modulus of a pole on a matrix's spectrum."""
+        values = np.linspace(*known.ends, 129) if known.is_symmetric else known.basis.values
+        return float(stability.radii(self.denominator, to_unit(values, self.interval)).max())
+
     def on_record(self, now: Snapshot) -> Response:
         """Return the response with which to filter a record, after :meth:`check`.
 
@@ -85,10 +89,7 @@ class Ratio:
         self.check(known)
         if now.time.boundary != "zero":
             return self
-        points = (
-            lobatto_nodes(129) if known.is_symmetric else to_unit(known.basis.values, self.interval)
-        )
-        is_short = stability.radii(self.denominator, points).max() ** n_times < _FORGOTTEN
+        is_short = self.slowest_pole(known) ** n_times < _FORGOTTEN
         if is_short and len(self.numerator) < n_times / 2:
             return self
         return partial(self._of_first_taps, n_times)

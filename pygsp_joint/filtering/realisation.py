@@ -19,7 +19,7 @@ from pygsp_joint.engines.taps import Taps, by_row_length
 from pygsp_joint.engines.tiled import Interval
 from pygsp_joint.engines.transform import second_kind
 from pygsp_joint.filtering import responses, sections
-from pygsp_joint.filtering.causal import NotCausal, section_for
+from pygsp_joint.filtering.causal import section_for
 from pygsp_joint.filtering.ratio import Ratio
 from pygsp_joint.filtering.recursion import OnGraph, OnModes, Recursion
 from pygsp_joint.filtering.sections import Section
@@ -98,7 +98,7 @@ def _sections(h: Response, now: Snapshot, tol: float) -> list[Section]:
     others = [factor for factor, section in zip(factors, stated, strict=True) if section is None]
     try:
         measured = [section_for(factor, now, share * tol) for factor in others]
-    except NotCausal:  # A delay may make up for a factor that looks ahead.
+    except ValueError:  # A delay may make up for a factor that looks ahead.
         if len(others) == 1:
             raise
         measured = [section_for(partial(_product, others), now, share * tol)]
@@ -164,7 +164,8 @@ def _as_bank(section: Section, lambda_g: NDArray) -> NDArray:
 
 
 def _on_modes(chains: Chains, values: NDArray, vectors: Any, inverse: Any) -> OnModes:
-    loops, keeps_real = [], True
+    loops: list[list[Loop]] = []
+    keeps_real = True
     for chain in chains:
         loops.append([])
         for section in chain:

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from pygsp_joint.engines.feedback import Loop, advance, arrays_of
+from pygsp_joint.engines.feedback import Loop, advance, arrays_of, is_compiled
+from pygsp_joint.engines.team import Team
 
 Loops = list[list[Loop]]  # For each filter of a bank, the loops that follow each other.
 States = list[list[NDArray]]
@@ -37,6 +38,7 @@ class Recursion:
 
     def __init__(self, graph: OnGraph | None, modes: OnModes | None) -> None:
         self._graph, self._modes, self._n_steps, self._was_complex = graph, modes, 0, False
+        is_compiled()  # Now, and not while the first reading waits.
         self._on_graph: States = []
         self._on_modes: States = []
         if modes is not None:
@@ -62,9 +64,9 @@ class Recursion:
             amplitudes, on_modes = _through(modes.loops, self._no_edges, on_modes, steps)
             if output is None:
                 output = _times(modes.vectors, amplitudes)
+                output = output.real if modes.keeps_real and not is_complex else output
             else:
                 output = output + _times(modes.vectors, amplitudes - _times(modes.inverse, output))
-            output = output.real if modes.keeps_real and not is_complex else output
 
         def commit() -> None:
             self._on_graph, self._on_modes, self._was_complex = on_graph, on_modes, is_complex
@@ -73,6 +75,18 @@ class Recursion:
             self._n_steps += n_steps
 
         return output, commit
+
+    def run_each(self, records: NDArray, team: Team) -> NDArray:
+        """Filter ``(N, T, records)``, each from the present state, and add an axis of filters."""
+        outputs: dict[int, NDArray] = {}
+
+        def work(index: int) -> None:
+            outputs[index] = like(self.run(records[..., index])[0], records)
+            team.report(1)
+
+        team.expect(records.shape[2])
+        team.each(work, range(records.shape[2]))
+        return np.stack([outputs[index] for index in range(records.shape[2])], axis=2)
 
     def _clean(self) -> None:
         """Take the modes that run apart out of the graph's state, where rounding lets them grow."""
@@ -121,6 +135,12 @@ class Recursion:
         return recursion
 
 
+def like(output: NDArray, signal: NDArray) -> NDArray:
+    """Return a new array in the signal's precision."""
+    precision = signal.real.dtype
+    return output.astype(precision if np.isrealobj(output) else np.result_type(precision, 1j))
+
+
 def _at_rest(loops: Loops, size: int) -> States:
     return [[np.zeros((loop.n_states, size)) for loop in chain] for chain in loops]
 
@@ -141,7 +161,8 @@ def _through(
 
 
 def _times(matrix: Any, values: NDArray) -> NDArray:
-    return (matrix @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
+    # dot is several times as fast as @ with a single column.
+    return matrix.dot(values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
 
 
 def _is_transpose(modes: OnModes) -> bool:

@@ -27,7 +27,6 @@ from pygsp_joint.filtering.design import design, design_recursive
 from pygsp_joint.filtering.options import Keywords, Options, Order
 from pygsp_joint.filtering.realisation import realise
 from pygsp_joint.filtering.responses import PerGraph, members
-from pygsp_joint.filtering.route import linear
 from pygsp_joint.filters.stream import Stream
 from pygsp_joint.graph import Snapshot, TemporalGraph, checked_graph, snapshot_of
 from pygsp_joint.graph.temporal import are_joint_eigenvalues
@@ -476,19 +475,7 @@ class JointFilter(ResponseBank):
             raise TypeError(
                 "Only joint filters join a bank or a product. Use JointFilter.separable."
             )
-        now = snapshot_of(self.G)
-        ours, theirs = (
-            (it.shape, it.time.fs, it.time.boundary, it.labels, it.representation.signature)
-            for it in (now, snapshot_of(other.G))
-        )
-        if ours != theirs:
-            raise ValueError("The filters are on different temporal graphs. Move one with f(J).")
-        matters = self.G.boundary == "reflect" or not now.representation.is_symmetric
-        if matters and self._transposed != other._transposed:
-            raise ValueError(
-                "With mirrored ends or a directed graph, an adjoint cannot share a bank or a "
-                "product with a filter. Apply them apart."
-            )
+        self._require_same_domain(other)
 
     @overload
     def __call__(self, x: TemporalGraph) -> "JointFilter": ...
@@ -586,20 +573,8 @@ class JointFilter(ResponseBank):
         return self._operator(Options(method, order, tol, engine, workers, progress))
 
     def _operator(self, chosen: Options) -> LinearOperator:
-        size, count, options = self.G.N, self.n_filters, vars(chosen)
-
-        @linear()
-        def analyze(x: NDArray) -> NDArray:
-            parts = self.analyze(x, **options).reshape(size, -1, count)
-            return parts.transpose(2, 0, 1).reshape(count * size, -1)
-
-        @linear()
-        def synthesize(c: NDArray) -> NDArray:
-            parts = np.asarray(c).reshape(count, size, -1).transpose(1, 2, 0)
-            return self.synthesize(parts, **options).reshape(size, -1)
-
-        dtype = analyze(np.zeros(size)).dtype
-        return LinearOperator((count * size, size), analyze, synthesize, analyze, dtype, synthesize)
+        analyze, synthesize = (partial(f, **vars(chosen)) for f in (self.analyze, self.synthesize))
+        return frames.as_operator(analyze, synthesize, self.G.N, self.n_filters)
 
     def plot(
         self, *, db: bool = False, ax: "Axes | Sequence[Axes] | NDArray | None" = None

@@ -7,11 +7,21 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pygsp_joint._types import Response
+from pygsp_joint.engines.team import Team
 from pygsp_joint.engines.tiled import Interval
+from pygsp_joint.filtering.options import Options
 from pygsp_joint.filtering.parameters import checked_interval, checked_table, read_only
 from pygsp_joint.filtering.ratio import Ratio
+from pygsp_joint.filtering.realisation import realise
+from pygsp_joint.filtering.recursion import Recursion
 from pygsp_joint.filters.joint import JointFilter
-from pygsp_joint.graph import TemporalGraph, snapshot_of
+from pygsp_joint.graph import Snapshot, TemporalGraph, snapshot_of
+from pygsp_joint.signals import is_lazy
+
+# Poles beyond this modulus make the response so steep that its series is far longer than L. Between
+# zeros, the recursion itself is then run, unless the eigenvectors are cheap.
+_SLOW = 0.99
+_FEW_VERTICES = 500
 
 
 class RecursiveFilter(JointFilter):
@@ -106,6 +116,18 @@ class RecursiveFilter(JointFilter):
         chosen = np.atleast_1d(np.arange(self.n_filters)[key])
         ratios = [self._ratios[index] for index in chosen]
         return self._of(self.G, ratios, self._errors[chosen], self._transposed)
+
+    def _apply(self, now: Snapshot, values: Any, options: Options, summed: bool = False) -> Any:
+        known = now.representation
+        may_step = now.time.boundary == "zero" and options.is_free and not is_lazy(values)
+        is_large = len(values) > _FEW_VERTICES and not known.has_basis
+        if not (may_step and is_large and max(r.slowest_pole(known) for r in self._ratios) > _SLOW):
+            return super()._apply(now, values, options, summed)
+        at_rest = realise(self.G, now, self._ratios, self._transposed, options.tol)
+        assert isinstance(at_rest, Recursion)
+        with Team(options.workers, options.progress) as team:
+            output = at_rest.run_each(values.reshape(*now.shape, -1), team)
+        return output.reshape(*values.shape, *output.shape[3:] * (self.n_filters > 1))
 
     def _responses_for(self, J: TemporalGraph) -> list[Response]:
         for ratio in self._ratios:

@@ -2,12 +2,11 @@
 
 from typing import Any, overload
 
-import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pygsp_joint import signals
 from pygsp_joint._types import GraphLike, LabelledT, SignalLike
-from pygsp_joint.filtering.recursion import Recursion
+from pygsp_joint.filtering.recursion import Recursion, like
 from pygsp_joint.filtering.window import Window
 from pygsp_joint.signals.labelled import Labels
 
@@ -65,9 +64,7 @@ class Stream:
                 "Only a polynomial's stream takes another graph: feedback that is stable on each "
                 "of two graphs can grow when they alternate. Use fit(K, L).stream()."
             )
-        precision = block.real.dtype
-        output = output.astype(precision if np.isrealobj(output) else np.result_type(precision, 1j))
-        result = restore(output if output.shape[2] > 1 else output[..., 0])
+        result = restore(like(output if output.shape[2] > 1 else output[..., 0], block))
         commit()
         return result
 

@@ -59,7 +59,7 @@ def plot_response(f: "JointFilter", *, db: bool = False, ax: Panels = None) -> D
 def plot_fit(
     p: "JointFilter", target: "JointFilter", *, db: bool = False, ax: Panels = None
 ) -> Drawn:
-    """Draw a target, the polynomial ``p`` that was fitted to it, and the error, on three axes.
+    """Draw a target, the filter ``p`` that was fitted to it, and the error, on three axes.
 
     Examples
     --------
