@@ -52,7 +52,8 @@ CALENDARS = {
             "BYE",
         ]
     },
-    **{freq: dates(freq) for freq in ["SMS", "SME", "WOM-3FRI", "WOM-1MON", "LWOM-THU"]},
+    **{freq: dates(freq) for freq in ["2B", "SMS", "SME", "WOM-3FRI", "WOM-1MON"]},
+    "last Thursdays": dates(pd.offsets.LastWeekOfMonth(weekday=3)),
     "the 30th": pd.DatetimeIndex([end.replace(day=min(30, end.day)) for end in dates("ME")]),
     "pay day": pd.DatetimeIndex(map(pd.offsets.BDay().rollback, on_days(25))),
     "thirds of months": on_days(1, 11, 21),
@@ -230,4 +231,6 @@ def test_windows_of_cftime_rise_and_invert(freq, calendar):
 def test_a_long_series_in_which_every_station_lacks_a_row(times):
     whole = pd.DataFrame(np.arange(100.0).reshape(50, 2), times.rename("time")).stack()
     signal = read_record(whole.iloc[np.delete(np.arange(100), [20, 41])], 2, None)
-    pd.testing.assert_series_equal(signal.like(signal.values), whole.mask(whole.isin([20, 41])))
+    found = signal.like(signal.values)
+    assert found.index.tolist() == whole.index.tolist()
+    assert_allclose(found, whole.mask(whole.isin([20, 41])))

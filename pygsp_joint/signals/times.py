@@ -112,7 +112,7 @@ class Timeline:
         elif _by_hours(offset):
             times = pd.date_range(self.index[-1], periods=count + 1, freq=offset)[1:]
             times = times.as_unit(self.index.unit)
-        elif offset is not None and not self.n_absent and _follows(self.stamps.wall, offset):
+        elif offset is not None and not self.n_absent:
             wall = pd.date_range(self.stamps.wall[-1], periods=count + 1, freq=offset)[1:]
             times = self.stamps.from_wall(wall.as_unit(self.index.unit))
         elif math.isnan(self.grid.step):
@@ -215,18 +215,19 @@ def timeline(index: Any, step: float | None = None, n_steps: int | None = None) 
 def _offset(index: Any) -> Any:
     """Return the rule by which pandas knows these dates to rise, if it knows one."""
     offset = getattr(index, "freq", None) if index.dtype.kind == "M" else None
-    return offset if offset is not None and offset.n > 0 else None
+    if offset is None or offset.n <= 0:
+        return None
+    if index.tz is None or _by_hours(offset):
+        return offset
+    # Before version 3, pandas keeps a rule that was made in another time zone.
+    pd, wall = require("pandas", "Labelled data"), index[-_ROWS_TO_CHECK_A_RULE:].tz_localize(None)
+    holds = np.array_equal(pd.date_range(wall[0], periods=len(wall), freq=offset), wall)
+    return offset if holds else None
 
 
 def _by_hours(offset: Any) -> bool:
     """Tell whether a rule is a fixed length of time, as "24h" is and "D" is not."""
     return is_instance(offset, "pandas.tseries.offsets", "Tick") and offset.rule_code != "D"
-
-
-def _follows(wall: Any, offset: Any) -> bool:
-    """Tell that a rule holds on the wall clock. It may have been made in another time zone."""
-    pd, last = require("pandas", "Labelled data"), wall[-_ROWS_TO_CHECK_A_RULE:]
-    return np.array_equal(pd.date_range(last[0], periods=len(last), freq=offset), last)
 
 
 def _declared(index: Any, uniform: Clock, step: float | None) -> list[tuple[Clock, Grid]]:
@@ -281,8 +282,8 @@ def _suits(clock: Clock, grid: Grid) -> bool:
     """Calendars have no jitter, and five business days are just a week."""
     if not clock.calendar:
         return True
-    is_whole = grid.step == 1 if clock.seconds == BUSINESS_DAY else grid.step % 1 == 0
-    return grid.is_exact and is_whole
+    is_weekly = clock.seconds == BUSINESS_DAY and grid.step >= 5
+    return grid.is_exact and grid.step % 1 == 0 and not is_weekly
 
 
 def _spans_a_weekend(clock: Clock) -> bool:
