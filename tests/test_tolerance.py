@@ -1,5 +1,6 @@
 """What ``tol`` promises on work that is large enough for single precision."""
 
+import tracemalloc
 from functools import cache
 
 import dask.array as da
@@ -148,6 +149,18 @@ def test_every_boundary_and_ragged_batches_meet_tol(kind, boundary, rng):
     X = rng.standard_normal((N, 171, 6)).view(kind)[..., :3]
     expected = f.filter(X, "exact")
     assert np.linalg.norm(f.filter(X, engine="numba") - expected) <= 1e-6 * np.linalg.norm(expected)
+
+
+def test_a_short_signal_on_a_large_graph_needs_about_twice_its_memory(monkeypatch, rng):
+    monkeypatch.setattr(compiled, "_ENTRIES_WORTH_SPLITTING", 2**16)
+    f = pj.JointFilter(pj.TemporalGraph(neighbours(30_000), 128), gentle)
+    X = rng.standard_normal(f.G.shape)
+    f.filter(X, workers=2)
+    tracemalloc.start()
+    f.filter(X, workers=2)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak <= 2.2 * X.nbytes
 
 
 @pytest.mark.parametrize("name", ["neighbours", "hubs"])

@@ -20,7 +20,7 @@ _FEWEST_COARSE = 4  # Fewer steps in single precision do not repay the conversio
 _ENTRIES_PER_CALL = 2**24  # Python sees Ctrl-C only between calls of the kernel.
 _ENTRIES_WORTH_SPLITTING = 2**18
 _ROW_WORK = 4  # Beside its entries, a row costs as much as this many more.
-_FEW_BLOCKS = 4  # For each thread.
+_FEW_BLOCKS = 3  # For each thread. With more, waiting at the seams costs more than it saves.
 
 _loaded: set[tuple[np.dtype, int, bool]] = set()
 
