@@ -4,6 +4,7 @@ A run is a fault if it is far longer than the sensor's usual ones, is not at a v
 sensor rests, and either the neighbours moved meanwhile or the sensor froze all at once.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -65,24 +66,26 @@ class Habits:
 
     def scores(self, values: NDArray, weights: sparse.csr_array) -> NDArray:
         """Return how rare each stuck reading's run is, in Gaussian deviations; 0 for the others."""
-        scores, n_times = np.zeros(values.shape), values.shape[2]
-        shortest = np.maximum(_EVIDENCE[0][0] * self.usual, _SHORTEST)
-        # Each reading of a run but its first is a repeat, or follows a hole.
-        holes = np.isnan(values)
-        repeats = (values[..., 1:] == values[..., :-1]) | (holes[..., :-1] & ~holes[..., 1:])
-        for vertex in np.flatnonzero(repeats.sum(axis=(1, 2)) + 1 >= shortest):
-            runs, usual = _runs(values[vertex]), self.usual[vertex]
-            for run in np.flatnonzero(runs.lengths >= shortest[vertex]):
-                if runs.values[run] in self.rests[vertex]:
-                    continue
-                record, first = divmod(runs.first[run], n_times)
-                during = slice(first, runs.last[run] % n_times + 1)
-                moved = self._movement(vertex, values[:, record, during], weights)
-                length, step = runs.lengths[run] / usual, self.step[vertex]
-                is_shown = any(length >= long and moved > far * step for long, far in _EVIDENCE)
-                if is_shown or _is_abrupt(runs, run, usual):
-                    scores[vertex, record, during] = _rarity(length)
-        return scores * ~holes
+        scores, doubtful = np.zeros(values.shape), []
+        for vertex, runs, run in self._long_runs(values):
+            record, first = divmod(runs.first[run], values.shape[2])
+            during = record, slice(first, runs.last[run] % values.shape[2] + 1)
+            near = weights.indices[weights.indptr[vertex] : weights.indptr[vertex + 1]]
+            moved = self.scale[vertex] * _movement(values[near, *during], self.scale[near])
+            usual, step = self.usual[vertex], self.step[vertex]
+            length = runs.lengths[run] / usual
+            is_shown = any(length >= long and moved > far * step for long, far in _EVIDENCE)
+            if is_shown or _is_abrupt(runs, run, usual):
+                scores[vertex, *during] = _rarity(length)
+            else:
+                doubtful.append((vertex, near, during, length))
+        # A sensor that was stuck twice, or whose neighbours are stuck now, needs no more evidence.
+        shown = scores > 0
+        for vertex, near, during, length in doubtful:
+            times = np.count_nonzero(np.diff(shown[vertex], prepend=False) & shown[vertex])
+            if times >= 2 or (len(near) and shown[near, *during].mean() >= 0.5):
+                scores[vertex, *during] = _rarity(length)
+        return scores * ~np.isnan(values)
 
     def of_constants(self, values: NDArray) -> NDArray:
         """Return the score of each sensor, were it constant while the others keep their habits."""
@@ -93,14 +96,15 @@ class Habits:
         at_rest = np.isin(values, self.rests)
         return np.where((in_usual_runs >= _VERY_LONG) & ~at_rest, _rarity(in_usual_runs), 0)
 
-    def _movement(self, vertex: int, during: NDArray, weights: sparse.csr_array) -> float:
-        """Return the median deviation of the neighbours that report, in this sensor's units."""
-        near = weights.indices[weights.indptr[vertex] : weights.indptr[vertex + 1]]
-        near = near[(np.isfinite(during[near]).sum(axis=1) >= 2) & (self.scale[near] > 0)]
-        if not len(near):
-            return 0.0
-        deviations = np.nanstd(during[near] / self.scale[near, None], axis=1)
-        return float(self.scale[vertex] * np.median(deviations))
+    def _long_runs(self, values: NDArray) -> Iterator[tuple[int, _Runs, int]]:
+        """Yield the sensor, its runs and the number of each one that is long, and not at rest."""
+        shortest, holes = np.maximum(_EVIDENCE[0][0] * self.usual, _SHORTEST), np.isnan(values)
+        # Each reading of a run but its first is a repeat, or follows a hole.
+        repeats = (values[..., 1:] == values[..., :-1]) | (holes[..., :-1] & ~holes[..., 1:])
+        for vertex in np.flatnonzero(repeats.sum(axis=(1, 2)) + 1 >= shortest):
+            runs = _runs(values[vertex])
+            is_long = (runs.lengths >= shortest[vertex]) & ~np.isin(runs.values, self.rests[vertex])
+            yield from ((int(vertex), runs, int(run)) for run in np.flatnonzero(is_long))
 
     def to_arrays(self) -> dict[str, Any]:
         """Return what is stored."""
@@ -114,6 +118,14 @@ class Habits:
         each = (folder.take(name, (size,), within=None) for name in ("usual", "step", "scale"))
         usual, step, scale = each
         return cls(usual, step, scale, folder.take("rests", (size, 3), within=None))
+
+
+def _movement(values: NDArray, scales: NDArray) -> float:
+    """Return the median deviation of the sensors that report, in units of their scales."""
+    reports = (np.isfinite(values).sum(axis=1) >= 2) & (scales > 0)
+    if not reports.any():
+        return 0.0
+    return float(np.median(np.nanstd(values[reports] / scales[reports, None], axis=1)))
 
 
 def _rarity(in_usual_runs: NDArray) -> NDArray:

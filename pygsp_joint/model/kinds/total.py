@@ -112,7 +112,7 @@ class Total(Kind):
         errors = self.fields[0].errors(rates, setting, (0, np.inf))
 
         def drawn(rng: np.random.Generator) -> NDArray:
-            return joined(readings, _beside(rates, errors.drawn(rng)), self.evenness)
+            return joined(readings, _beside(rates, errors.drawn(rng)), _LEAST_EVEN)
 
         @cache
         def size() -> NDArray:
