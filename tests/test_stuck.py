@@ -65,7 +65,9 @@ def test_rests_and_coarse_rounding_are_no_faults(rng):
     river = signal.lfilter([1], [1, -0.9], storms) + 2 + np.sin(minutes / 300)
     healthy = {
         "closed": np.where(night, 0, X),
-        "one shop shut for a week": np.where(night | np.outer(np.eye(N)[0], STEPS < 168), 0, X),
+        "one shop shut for a week": np.where(
+            night | np.outer(np.arange(N) == 0, STEPS < 168), 0, X
+        ),
         "standby": np.where(night, 11.05, X),
         "saturated": np.minimum(X, np.quantile(X, 0.5)),
         "coarse": (X / 4).round(),

@@ -199,8 +199,8 @@ class Variable:
     def to_arrays(self) -> dict[str, Any]:
         """Return what is stored. The first field stands in the variable's own folder."""
         arrays = {"bounds": self.bounds or (np.nan, np.nan), **self.screen.to_arrays()}
-        arrays |= {"notes": self.notes} if self.notes else {}
         own = {"name": (self.kind.name,), "is_told": self.is_told, **self.kind.to_arrays()}
+        own |= {"notes": self.notes} if self.notes else {}
         arrays |= under("kind", own) | self.fields[0].to_arrays()
         for number, field in enumerate(self.fields[1:], 1):
             arrays |= under(f"field{number}", field.to_arrays())
@@ -222,7 +222,7 @@ class Variable:
             Screen.from_folder(folder, network, kind),
             (low, high) if low < high else None,
             bool(own.arrays and own.take("is_told", (), "b")),
-            folder.texts("notes"),
+            own.texts("notes"),
         )
 
 
