@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pygsp_joint.model.coupling.clues import disagreement, fit_relation, terms_of, terms_within
 from pygsp_joint.model.coupling.link import MOST_PARTNERS, Link, members
 from pygsp_joint.model.coupling.part import Part
+from pygsp_joint.model.coupling.regression import regression
 from pygsp_joint.model.records.gaps import DEPTHS, depth_classes, held_out
 
 _TESTED_VALUES, _ROUNDS = 500_000, (2, 6)  # Readings are held out more often in a small record.
@@ -18,10 +19,7 @@ _WEAK = 0.1  # A partner with a smaller correlation is not worth its fill.
 _ROUNDING = 1e-2  # A smaller share of an error, left by a copy in other units, is the solver's.
 _PRIOR_ERRORS = 100  # What the network's usual error is worth beside a sensor's own,
 _POOLED_ERRORS = 200  # and what all depths are worth beside the errors at one.
-_LARGE = 5.0  # In usual errors. Larger ones count less than their square.
-_FOLDS, _FEWEST_ERRORS = 5, 50
-_RIDGES = (1e-4, 1e-3, 1e-2, 0.1, 1.0)
-_LEAST_GAIN = 0.01  # The share of the squared error that a correction must remove.
+_FEWEST_ERRORS = 50
 _BAND = 0.9  # The quantile of errors by which bands shrink.
 
 
@@ -105,9 +103,11 @@ class Trials(NamedTuple):
         fills = np.array([own.whole] * len(self.hidden))
         fills[self.hidden] -= np.nan_to_num(errors * size)
         classes = depth_classes(own.trusted & ~self.hidden)[self.hidden]
-        folds = times * 2 * _FOLDS // self.hidden.shape[-1] % _FOLDS
 
-        relations, gains = np.zeros((2**count, len(terms) + 1)), np.zeros((2**count, count + 1))
+        relations, gains = (
+            np.zeros((2**count, len(terms) + 1)),
+            np.zeros((2**count, count + 1, len(own.values))),
+        )
         left = np.ones((2**count, len(DEPTHS) + 1))
         for subset in range(1, 2**count):
             inside = members(subset)
@@ -121,8 +121,10 @@ class Trials(NamedTuple):
             rounds = zip(fills, self.hidden, strict=True)
             above = np.concatenate([disagreement(implied, x, known & ~h)[h] for x, h in rounds])
             clues = np.array([*self.errors[[partners[i] for i in inside]], above / size])[:, rows]
-            weights, remaining = _regression(clues.T, errors[rows], folds[rows])
-            gains[subset, [*inside, -1]] = weights
+            weights, remaining = regression(
+                clues.T, errors[rows], times[rows], sensors[rows], len(own.values)
+            )
+            gains[subset, [*inside, -1]] = weights.T
             left[subset] = _shares_left(errors[rows], remaining, classes[rows])
         sizes = self.sizes[[*partners, target]]
         link = Link(np.array(partners), units, relations, sizes, gains, left)
@@ -153,24 +155,6 @@ def _usual_errors(errors: NDArray, sensors: NDArray, n_vertices: int) -> NDArray
     # Sensors that differ by far more than chance keep their own.
     trust = has_some * counts / (counts + _PRIOR_ERRORS / (1 + 20 * spread))
     return np.exp(usual + trust * (logs - usual))
-
-
-def _regression(clues: NDArray, errors: NDArray, folds: NDArray) -> tuple[NDArray, NDArray]:
-    """Return the clues' weights, and the errors that remain where they were not learned."""
-    damping = (1 + (errors**2 + (clues**2).mean(axis=1)) / _LARGE**2) ** -0.25
-    table = np.column_stack([clues, errors]) * damping[:, None]
-    moments = np.array([table[folds == fold].T @ table[folds == fold] for fold in range(_FOLDS)])
-    # The last system is that of all folds, and each other leaves one out.
-    systems = moments.sum(axis=0) - np.concatenate([moments, 0 * moments[:1]])
-    best = (1 - _LEAST_GAIN) * np.sum((errors * damping) ** 2)
-    found = np.zeros(clues.shape[1]), errors
-    for ridge in _RIDGES:
-        matrices = systems[:, :-1, :-1] + ridge * len(errors) * np.eye(clues.shape[1])
-        weights = np.linalg.solve(matrices, systems[:, :-1, -1:])[..., 0]
-        remaining = errors - (clues * weights[folds]).sum(axis=1)
-        if (loss := np.sum((remaining * damping) ** 2)) < best:
-            best, found = loss * (1 - 1e-6), (weights[-1], remaining)
-    return found
 
 
 def _shares_left(before: NDArray, after: NDArray, classes: NDArray) -> NDArray:

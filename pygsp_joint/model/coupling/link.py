@@ -35,7 +35,7 @@ class Link:
     ``units`` are the partners' means and deviations, and ``relations`` weigh the terms of a
     polynomial of them. ``sizes`` are the usual errors at each sensor, the partners' and last the
     part's own. In those units, ``gains`` weigh each partner's surprise and last the relation's
-    disagreement. ``left`` is the share of the held-out error that remained, by depth in a gap.
+    disagreement, by sensor. ``left`` is the share of the held-out error that remained, by depth in a gap.
     """
 
     partners: NDArray
@@ -66,7 +66,7 @@ class Link:
         filled, sizes = own.without(holes), self.sizes[:, :, None, None]
         terms, surprises = terms_of(standard, own.trusted), surprises / sizes[:-1]
         shift, variance, classes = np.zeros(shape), np.zeros(shape), depth_classes(~holes)
-        for subset, gains in enumerate(self.gains):
+        for subset, gains in enumerate(self.gains[..., None, None]):
             inside = members(subset)
             share = np.prod([p if i in inside else 1 - p for i, p in enumerate(presence)], axis=0)
             variance += share * self.left[subset][classes] ** 2
@@ -75,7 +75,7 @@ class Link:
                 used = terms_within(inside, len(presence))
                 relation = fit_relation(terms, filled, known, used, self.relations[subset])
                 implied = np.tensordot(relation[:-1], terms, 1)
-                shift += share * sizes[-1] * np.tensordot(gains[:-1], surprises, 1)
+                shift += share * sizes[-1] * (gains[:-1] * surprises).sum(axis=0)
                 shift += share * gains[-1] * disagreement(implied, filled, known)
         # Nothing held out has shown how well the level of a silent sensor is guessed.
         left = np.where(holes.all(axis=(1, 2), keepdims=True), 1, np.sqrt(variance))
@@ -96,7 +96,7 @@ class Link:
             folder.take("units", (2, count)),
             folder.take("relations", (2**count, len(powers_of(count)) + 1)),
             folder.take("sizes", (count + 1, n_vertices), within=(0, np.inf)),
-            folder.take("gains", (2**count, count + 1)),
+            folder.take("gains", (2**count, count + 1, n_vertices)),
             folder.take("left", (2**count, len(DEPTHS) + 1), within=(-1e-9, np.inf)),
         )
 

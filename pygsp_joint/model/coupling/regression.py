@@ -1,0 +1,43 @@
+"""The weights of the clues at each sensor: the network's, as far as a sensor does not differ."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+_FOLDS = 5  # Each is two spans of time.
+_LARGE = 5.0  # In usual errors. Larger ones count less than their square.
+_RIDGES = (1e-4, 1e-3, 1e-2, 0.1, 1.0)  # For each error.
+_POOLINGS = (1000, 200, 40, 8)  # The errors that the network's weights are worth at one sensor.
+_LEAST_GAIN = 0.01  # The share of the loss that weights must remove, and then each sensor's own.
+
+
+def regression(
+    clues: NDArray, errors: NDArray, times: NDArray, sensors: NDArray, n_vertices: int
+) -> tuple[NDArray, NDArray]:
+    """Return each sensor's weights, and the errors that remain where those were not learned."""
+    n_clues, folds = clues.shape[1], times * 2 * _FOLDS // (times.max() + 1) % _FOLDS
+    table = np.column_stack([clues, errors])
+    table *= (1 + (errors**2 + (clues**2).mean(axis=1))[:, None] / _LARGE**2) ** -0.25
+    moments = np.zeros((_FOLDS + 1, n_vertices, n_clues + 1, n_clues + 1))
+    np.add.at(moments, (folds, sensors), table[:, :, None] * table[:, None])
+    moments = moments.sum(axis=0) - moments  # Each leaves out a fold, and the last one none.
+    network = moments.sum(axis=1, keepdims=True)
+
+    def solved(system: NDArray, ridge: float, prior: NDArray) -> NDArray:
+        matrix = system[..., :-1, :-1] + ridge * np.eye(n_clues)
+        found = np.linalg.solve(matrix, system[..., :-1, -1:] + ridge * prior[..., None])
+        return np.broadcast_to(found[..., 0], prior.shape)
+
+    def remaining(weights: NDArray) -> NDArray:
+        return errors - (clues * weights[folds, sensors]).sum(axis=1)
+
+    def loss(weights: NDArray) -> float:
+        return float(np.sum(np.hypot(remaining(weights), _LARGE) - _LARGE))
+
+    def best(plain: NDArray, others: list[NDArray]) -> NDArray:
+        found = min(others, key=loss)
+        return found if loss(found) < (1 - _LEAST_GAIN) * loss(plain) else plain
+
+    none = np.zeros((*moments.shape[:2], n_clues))
+    shared = best(none, [solved(network, ridge * len(errors), none) for ridge in _RIDGES])
+    weights = best(shared, [solved(moments, worth, shared) for worth in _POOLINGS])
+    return weights[-1], remaining(weights)
