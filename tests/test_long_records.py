@@ -67,8 +67,10 @@ def test_a_sensor_that_ran_briefly_keeps_its_level_and_its_band(small_is_long):
     X[2, 50:] = X[:2, :70] = X[:, 700:] = np.nan  # The record also ends in silence.
     model = pj.JointModel.from_data(G, X)
     assert abs(model.inpaint(X) - truth)[2, 500:700].mean() < 0.5
-    low, high = model.forecast_interval(truth[:, :-12], 12)
-    assert ((low < truth[:, -12:]) & (truth[:, -12:] < high)).mean(axis=1).min() > 0.5
+    origins = range(720, 880, 31)
+    low, high = np.dstack([model.forecast_interval(truth[:, :t], 12) for t in origins])
+    ahead = np.hstack([truth[:, t : t + 12] for t in origins])
+    assert ((low < ahead) & (ahead < high)).mean(axis=1).min() > 0.6
     assert (high - low).mean() < 2
 
 

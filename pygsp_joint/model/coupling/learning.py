@@ -5,16 +5,18 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from pygsp_joint.model.coupling.clues import disagreement, fit_relation, terms_of, terms_within
 from pygsp_joint.model.coupling.link import MOST_PARTNERS, Link, members
 from pygsp_joint.model.coupling.part import Part
 from pygsp_joint.model.coupling.regression import regression
-from pygsp_joint.model.records.gaps import DEPTHS, depth_classes, held_out
+from pygsp_joint.model.judging.holding_out import held_out
+from pygsp_joint.model.records.gaps import DEPTHS, depth_classes
 
 _TESTED_VALUES, _ROUNDS = 500_000, (2, 6)  # Readings are held out more often in a small record.
 _RUN = 48  # Errors at one sensor within so many steps count as one piece of evidence.
-_CHANCE = (3.5, 2.5)  # The deviations of evidence that a first partner needs, and a further one.
+_CHANCE = (5e-4, 0.01)  # How often chance may pass for a first partner, and for a further one.
 _WEAK = 0.1  # A partner with a smaller correlation is not worth its fill.
 _ROUNDING = 1e-2  # A smaller share of an error, left by a copy in other units, is the solver's.
 _PRIOR_ERRORS = 100  # What the network's usual error is worth beside a sensor's own,
@@ -86,9 +88,17 @@ class Trials(NamedTuple):
             whole, pair = pair, pair - known @ np.linalg.lstsq(known, pair)[0]
             if (np.linalg.norm(pair, axis=0) < _ROUNDING * np.linalg.norm(whole, axis=0)).any():
                 return 0.0
-        runs = self.places[1][rows] * self.hidden.shape[-1] + self.places[3][rows] // _RUN
-        evidence = np.bincount(runs, pair.prod(axis=1))
-        if not abs(evidence.sum()) > _CHANCE[bool(given)] * np.linalg.norm(evidence):
+        _, sensors, records, times = (axis[rows] for axis in self.places)
+        shape = self.hidden.shape[1:]
+        spans = times // max(min(_RUN, shape[2] // 8), 1)
+        runs = np.unique(
+            np.ravel_multi_index((sensors, records, spans), shape), return_inverse=True
+        )
+        evidence = np.bincount(runs[1], pair.prod(axis=1))
+        if len(evidence) < 2 or not evidence.std():
+            return 0.0
+        student = abs(evidence.mean()) / evidence.std() * np.sqrt(len(evidence) - 1)
+        if 2 * special.stdtr(len(evidence) - 1, -student) > _CHANCE[bool(given)]:
             return 0.0
         return abs(evidence.sum()) / np.linalg.norm(pair, axis=0).prod()
 

@@ -35,7 +35,8 @@ class Link:
     ``units`` are the partners' means and deviations, and ``relations`` weigh the terms of a
     polynomial of them. ``sizes`` are the usual errors at each sensor, the partners' and last the
     part's own. In those units, ``gains`` weigh each partner's surprise and last the relation's
-    disagreement, by sensor. ``left`` is the share of the held-out error that remained, by depth in a gap.
+    disagreement, by sensor. ``left`` is the share of the held-out error that remained, by depth
+    in a gap.
     """
 
     partners: NDArray
