@@ -153,7 +153,8 @@ def test_shares_are_the_least_squares_on_the_simplex(rng):
         bounds=[(0, 1)] * 3,
         constraints=sums_to_one,
     )
-    assert_allclose(blending.blend_shares(errors, np.zeros(20_000, int)), [best.x] * 3, atol=0.03)
+    shares = blending.blend_shares(errors, np.zeros(20_000, int))
+    assert_allclose(shares, [best.x] * len(shares), atol=0.03)
 
 
 def test_calibration_finds_the_quantiles_of_heavy_tails(rng):
@@ -177,4 +178,4 @@ def test_a_hopeless_member_does_not_move_the_shares_of_the_others(rng):
     errors, classes = rng.normal(size=(3, 3_000)) * [[1], [1.5], [300]], rng.integers(3, size=3_000)
     shares = blending.blend_shares(errors, classes)
     assert_array_equal(shares[:, :2], blending.blend_shares(errors[:2], classes))
-    assert_allclose(shares, [[2.25 / 3.25, 1 / 3.25, 0]] * 3, atol=0.05)
+    assert_allclose(shares, [[2.25 / 3.25, 1 / 3.25, 0]] * len(shares), atol=0.05)

@@ -119,7 +119,7 @@ class Gaussian:
         if self.whitening.as_released:
             found, is_solved = released.solve(restricted, right, *law, holes, effort), True
         else:
-            guess = preconditioner(*law, holes, places, effort.drifts)
+            guess = preconditioner(*law, holes, places)
             found, is_solved = solve(restricted, right, guess, effort, start.size)
         result = np.array(start, order="C")
         result.reshape(-1)[places] += found

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from pygsp_joint.model.departures.gaussian import ROUGH
+from pygsp_joint.model.departures.gaussian import DRAW, ROUGH
 from pygsp_joint.model.departures.law import Departures
 from pygsp_joint.model.departures.neighbours import Regression, nearest_vertices
 from pygsp_joint.model.departures.spikes import screened
@@ -26,7 +26,7 @@ _LEAST_SHARE = 1 / 3  # Of a new draw in the moments. Less averages more, but fo
 _CRUDE_SWEEPS = 3  # Of the smoother, for a spectrum that only looks for spikes.
 _SWEEPS_PER_ROUND = 3
 # A rough fill leaks energy between cells, and the fewer the readings, the less of it they outweigh.
-_RESIDUAL_PER_READING = 0.07
+_ERROR_PER_READING = 0.12
 _FEWEST_STEPS, _MOST_STEPS = 30, 200
 _SETTLED = 0.06  # A spectrum is learned once a round changes it by less, on average.
 
@@ -49,8 +49,8 @@ def learn_stationary(
     progress: bool,
 ) -> tuple[Departures, NDArray]:
     """Learn the spectrum of ``cleaned``. Return it, and ``values`` screened and filled by it."""
-    residual = _RESIDUAL_PER_READING * known.mean()
-    effort = ROUGH._replace(residual=residual, fewest=_FEWEST_STEPS, most=_MOST_STEPS)
+    error = _ERROR_PER_READING * known.mean()
+    effort = ROUGH._replace(error=error, fewest=_FEWEST_STEPS, most=_MOST_STEPS)
 
     def fill(power: NDArray, start: NDArray, holes: NDArray) -> tuple[NDArray, bool]:
         law = Departures(Whitening(bands, power)).law(known.shape[2])
@@ -89,7 +89,9 @@ class Pupil:
 
     def study(self, known: NDArray, progress: bool) -> Departures:
         """Learn from the ``known`` values alone, until two rounds gain too little."""
-        self._drawn, history = interpolated(self._given, known), self._sharpness
+        # What the first solve left undone would be learned as real, and then never be done.
+        law, history = self.departures.law(known.shape[2]), self._sharpness
+        self._drawn = law.filled(interpolated(self._given, known), ~known, DRAW)
         most_rounds = int(np.clip(_ROUNDS_WORK // known.size, _FEWEST_ROUNDS - 2, _MOST_ROUNDS))
         for _ in tracked(range(most_rounds), progress, "Learning each sensor"):
             if len(history) < _FEWEST_ROUNDS or history[-1] - history[-3] >= 2 * _LEAST_GAIN:

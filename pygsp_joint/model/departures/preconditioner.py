@@ -1,20 +1,23 @@
 """A quick guess at the inverse of the holes' precision, which saves the solver most of its steps.
 
-It solves each sensor's gaps as if the other sensors had none. That is furthest from the truth in a
-blackout, where all sensors are missing and can drift together, so blackouts get a second term.
+It solves each sensor's gaps as if the other sensors had none. That is furthest from the truth where
+many holes can drift together: in a blackout, when all sensors are missing, and among sensors that
+have no reading at all. Those get terms of their own.
 """
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
+from scipy import fft, linalg
 from scipy.linalg import lapack
 
 from pygsp_joint.model.departures.neighbours import Neighbours
 from pygsp_joint.model.departures.whitening import Whitening
-from pygsp_joint.spectrum.bands import Operator, hats
+from pygsp_joint.spectrum.bands import Operator, cosine, from_cosine, hats
 
 _ORDER = 4  # Of each sensor's autoregression. A higher one saves fewer steps than it costs.
 _N_FREQUENCIES = 64
+_SLOW = 1 / 32  # The share of time frequencies that stands for a drift.
+_UNSEEN_WORK = 0.5  # The square of their number, per value, beyond which unseen sensors are gaps.
 _RIDGE = 1e-7  # Keeps the factors positive for a signal without noise.
 
 
@@ -24,19 +27,27 @@ def preconditioner(
     variance: NDArray | float,
     holes: NDArray,
     places: NDArray,
-    drifts: bool,
 ) -> Operator:
     """Return a positive operator on the holes' values, whose flat indices are ``places``."""
-    in_gaps = _in_gaps(_own_precisions(whitening, neighbours), holes.shape, places)
-    dark, in_blackouts = _in_blackouts(whitening, holes.all(axis=0) & drifts, places)
-    deviation = np.sqrt(np.broadcast_to(variance, holes.shape)[holes]) if np.ndim(variance) else 1.0
+    local = np.broadcast_to(variance, holes.shape)[holes] if np.ndim(variance) else None
+    unseen = holes.all(axis=(1, 2))
+    if not 1 < unseen.sum() <= np.sqrt(_UNSEEN_WORK * holes.size):
+        unseen[:] = False
+    together = unseen[places // holes[0].size] if unseen.any() else np.False_
+    in_gaps = _in_gaps(_own_precisions(whitening, neighbours), holes.shape, places, local, together)
+    terms = []
+    if unseen.any():
+        terms.append((np.flatnonzero(together), _among_unseen(whitening, unseen, holes.shape)))
+    if holes.all(axis=0).any():
+        terms.append(_in_blackouts(whitening, holes.all(axis=0), places))
+    # One variance for a whole term: a drift is cheap only as long as it is even.
+    sizes = [1.0 if local is None else float(local[chosen].mean()) for chosen, _ in terms]
 
     def apply(residual: NDArray) -> NDArray:
-        scaled = residual * deviation
-        found = in_gaps(scaled)
-        if dark.size:
-            found[dark] += in_blackouts(scaled[dark])
-        return found * deviation
+        found = in_gaps(residual)
+        for (chosen, term), size in zip(terms, sizes, strict=True):
+            found[chosen] += size * term(residual[chosen])
+        return found
 
     return apply
 
@@ -57,12 +68,18 @@ def _own_precisions(whitening: Whitening, neighbours: Neighbours | None) -> NDAr
     return np.stack(products, axis=1) * (1 + _RIDGE**2 * (lags == 0))
 
 
-def _in_gaps(precisions: NDArray, shape: tuple[int, ...], places: NDArray) -> Operator:
+def _in_gaps(
+    precisions: NDArray,
+    shape: tuple[int, ...],
+    places: NDArray,
+    local: NDArray | None,
+    left_out: NDArray | np.bool_,
+) -> Operator:
     """Solve each gap by a banded Cholesky factor, and divide the single holes."""
     rows, n_records = places // shape[2], shape[1]
     sensors = rows // n_records if len(precisions) > 1 else np.zeros_like(rows)
-    variances = (1 / precisions[:, 0])[sensors]
-    goes_on = np.append(np.diff(places + rows) == 1, False)
+    variances = (1 / precisions[:, 0])[sensors] * ~left_out * (1 if local is None else local)
+    goes_on = np.append(np.diff(places + rows) == 1, False) & ~left_out
     chained = np.flatnonzero(goes_on | np.roll(goes_on, 1))
     if not len(chained):
         return lambda x: x * variances
@@ -71,6 +88,10 @@ def _in_gaps(precisions: NDArray, shape: tuple[int, ...], places: NDArray) -> Op
     for lag in range(1, _ORDER + 1):
         band[:, lag] *= reaches
         reaches = reaches & np.roll(goes_on, -lag)
+    if local is not None:
+        inverse = 1 / np.sqrt(local[chained])
+        for lag in range(_ORDER + 1):
+            band[:, lag] *= inverse * np.roll(inverse, -lag)
     factor, failed = lapack.dpbtrf(band.T, lower=True, overwrite_ab=True)
     if failed:
         return lambda x: x * variances
@@ -83,6 +104,25 @@ def _in_gaps(precisions: NDArray, shape: tuple[int, ...], places: NDArray) -> Op
     return apply
 
 
+def _among_unseen(whitening: Whitening, unseen: NDArray, shape: tuple[int, ...]) -> Operator:
+    """Solve for whole sensors, in patterns that are independent at slow and at all frequencies."""
+    bands, precision, count = whitening.bands, 1 / whitening.power_for(shape[2]), unseen.sum()
+    units = np.zeros((len(unseen), count, 2))
+    units[unseen] = np.eye(count)[..., None]
+    slow = precision[:, : 1 + int(_SLOW * shape[2])]
+    gain = bands.gain(np.column_stack([slow.mean(axis=1), precision.mean(axis=1)]))
+    pair = bands.from_modes(gain(bands.to_modes(units)))[unseen]
+    spread = np.zeros((len(unseen), 1, count))
+    spread[unseen, 0] = patterns = linalg.eigh(pair[..., 0], pair[..., 1])[1]
+    variances = 1 / (bands.energy(spread).T @ precision)[:, None]
+
+    def apply(x: NDArray) -> NDArray:
+        spectra = cosine((patterns.T @ x.reshape(count, -1)).reshape(count, *shape[1:]))
+        return (patterns @ from_cosine(variances * spectra).reshape(count, -1)).ravel()
+
+    return apply
+
+
 def _in_blackouts(
     whitening: Whitening, is_dark: NDArray, places: NDArray
 ) -> tuple[NDArray, Operator]:
@@ -91,8 +131,6 @@ def _in_blackouts(
     Within a blackout, the graph's modes and the sine waves in time are nearly independent.
     """
     bands = whitening.bands
-    if not is_dark.any():
-        return places[:0], np.copy
     edges = np.flatnonzero(np.diff(is_dark, prepend=False, append=False))
     lengths = edges[1::2] - edges[::2]
     each_length = np.repeat(lengths, lengths)

@@ -4,23 +4,24 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import linalg
 
 from pygsp_joint._checks import warn
 from pygsp_joint.spectrum.bands import Operator
 
-_FADE = 0.25  # Steps fade out as the residual falls from so much above its goal to the goal.
+_NOTHING = 1e-30
+_FADE = 0.25  # Steps fade out as the error falls from so much above its goal to the goal.
 
 
 class Effort(NamedTuple):
-    """When a solve stops: at a residual per hole in standard deviations, or after some steps."""
+    """When a solve stops: at an error per hole in standard deviations, or after some steps."""
 
-    residual: float
+    error: float
     work: float  # Values times steps.
     fewest: int
     most: int
     alarm: float = np.inf  # The residual above which stopping is worth a warning.
-    sure: int = 1  # Steps taken whatever the residual, whose mean can hide a few large entries.
-    drifts: bool = True  # Whether it matters that a blackout's values drift together.
+    sure: int = 1  # Steps taken whatever the error, whose mean can hide a few large entries.
 
     def steps(self, size: int) -> int:
         """Return the most steps for a record of this size."""
@@ -35,10 +36,10 @@ class Effort(NamedTuple):
             )
 
 
-ROUGH = Effort(0.1, 1e7, 12, 60, drifts=False)  # Where only innovations matter, as in learning.
-DRAW = Effort(3e-2, 2e7, 20, 300)  # A draw need only be as exact as it is random.
-QUICK = Effort(3e-2, 1e5, 8, 40)  # Before a forecast, which has milliseconds.
-FINE = Effort(1.5e-2, 6e7, 50, 2_000, alarm=0.2)
+ROUGH = Effort(0.16, 1e7, 12, 60)  # Where only innovations matter, as in learning.
+DRAW = Effort(5e-2, 2e7, 20, 300)  # A draw need only be as exact as it is random.
+QUICK = Effort(5e-2, 1e5, 8, 40)  # Before a forecast, which has milliseconds.
+FINE = Effort(2.5e-2, 6e7, 50, 2_000, alarm=0.2)
 
 
 def solve(
@@ -46,29 +47,46 @@ def solve(
 ) -> tuple[NDArray, bool]:
     """Solve for the holes of a record of this ``size``, and tell whether the goal was reached.
 
-    Unlike SciPy's solver, this one measures the residual through the preconditioner, which gives
-    it the unit of a standard deviation. And its answer does not jump where one more step is taken.
+    SciPy's solver stops at a small residual, behind which a slow mode can hide a large error. This
+    one bounds the error by the slowest mode that it has met (Meurant and Tichý, 2019). And its
+    answer does not jump where one more step is taken.
     """
     residual, n_steps = right.astype(float), effort.steps(size)
     found, direction = np.zeros(len(right)), np.zeros(len(right))
-    previous, weight = 1.0, 1.0
+    energies, lengths = np.zeros((2, n_steps + 1))
+    weight, slowest, reciprocals = 1.0, 1.0, 0.0
     for step in range(n_steps + 1):
         guess = preconditioner(residual)
-        energy = _dot(residual, guess)
-        left = np.sqrt(max(energy, 0) / len(right))
-        if step >= effort.sure or left < 1e-12:
-            weight = min(weight, (left / effort.residual - 1) / _FADE)
-        if weight <= 0 or step == n_steps:
-            break
-        direction *= energy / previous
-        direction += guess
-        moved = operator(direction).astype(float, copy=False)
-        length, previous = energy / _dot(direction, moved), energy
-        found += weight * length * direction
-        residual -= length * moved
-    if weight > 0:
-        effort.warn_if_far(n_steps, left)
-    return found, weight <= 0
+        energies[step] = _dot(residual, guess)
+        if energies[step] <= _NOTHING:
+            return found, True
+        reciprocals += 1 / energies[step]
+        if step >= effort.sure:
+            slowest = _least_eigenvalue(energies[:step], lengths[:step])
+            error = (reciprocals * slowest * len(right)) ** -0.5
+            weight = min(weight, (error / effort.error - 1) / _FADE)
+        if weight <= 0:
+            return found, True
+        if step < n_steps:
+            direction *= energies[step] / energies[max(step - 1, 0)]
+            direction += guess
+            moved = operator(direction).astype(float, copy=False)
+            lengths[step] = energies[step] / _dot(direction, moved)
+            found += weight * lengths[step] * direction
+            residual -= lengths[step] * moved
+    effort.warn_if_far(n_steps, (reciprocals * len(right)) ** -0.5)
+    return found, False
+
+
+def _least_eigenvalue(energies: NDArray, lengths: NDArray) -> float:
+    """Return that of the operator on the directions so far, from Lanczos' tridiagonal matrix."""
+    diagonal, ratios = 1 / lengths, energies[1:] / energies[:-1]
+    diagonal[1:] += ratios / lengths[:-1]
+    if len(ratios):
+        diagonal = linalg.eigvalsh_tridiagonal(
+            diagonal, np.sqrt(ratios) / lengths[:-1], "i", (0, 0)
+        )
+    return max(float(diagonal[0]), _NOTHING)
 
 
 def _dot(a: NDArray, b: NDArray) -> float:
