@@ -184,7 +184,7 @@ def read_steps(x: Any, n_vertices: int, labels: Labels) -> tuple[NDArray, Callab
                 "variables. Give each a stream of its own."
             )
         block = _checked(signal, False, False).values.reshape(values.shape[:2])
-        return block, lambda result: signal.like(result.reshape(values.shape))
+        return block, lambda result: signal.like(result.reshape(*values.shape, *result.shape[2:]))
 
     x = _array(x, lazy=False)
     if not (x.shape[:1] == (n_vertices,) and x.size and x.ndim <= 2):
