@@ -174,3 +174,11 @@ def test_labels_precision_and_rejected_input():
     assert stream.delay == 0
     with pytest.raises(ValueError, match="tol"):
         Wave(J).stream(tol=0)
+
+
+def test_a_bank_takes_a_table(rng):
+    J = pj.TemporalGraph(weights(3, density=1), 6, boundary="zero", labels="abc")
+    bank, table = Wave(J, [0.5, 1]), pd.DataFrame(rng.normal(size=(6, 3)), columns=list("cab"))
+    stream, expected = bank.stream(), bank.filter(table)
+    pd.testing.assert_frame_equal(stream.push(table[:5]), expected[:5], atol=1e-9)
+    pd.testing.assert_series_equal(stream.push(table.iloc[5]), expected.iloc[5], atol=1e-9)

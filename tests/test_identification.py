@@ -79,6 +79,13 @@ def test_input_that_does_not_excite_warns_and_gives_small_coefficients(kind, rng
     assert_allclose(p.filter(X), true.filter(X), atol=0.01)
 
 
+def test_fewer_samples_than_unknowns_do_not_turn_noise_into_coefficients(rng):
+    J, X = pj.TemporalGraph([[0]], 12), 1 + 1e-6 * rng.standard_normal((1, 12))
+    Y = np.where(np.arange(12) < 4, X + 0.01 * rng.standard_normal(12), np.nan)
+    with pytest.warns(UserWarning, match="does not excite"):
+        assert abs(from_data(J, X, Y, 5, 0).coefficients).max() < 1
+
+
 @pytest.mark.parametrize("graph", [pygsp.graphs.Path(1), pygsp.graphs.FullConnected(70)])
 def test_orders_that_the_graph_cannot_tell_apart_need_no_warning(graph, rng):
     J = pj.TemporalGraph(graph, 30)

@@ -12,6 +12,7 @@ from pygsp_joint.engines.cycle import Cycle
 _ENTRIES_AT_ONCE = 2**19
 _PROBED_ENTRIES = 2**12
 _ROUNDING = {4: 1e-5, 8: 1e-9}  # By the bytes of a float: weaker input than this counts as none.
+_UNSEEN_NOISE = 0.01  # Of the output, if there are too few samples to show any.
 _SIGNIFICANT = 5  # Standard errors.
 _UNCERTAIN = 0.25  # The standard error of the part that is kept, over the filter's gain, at most.
 
@@ -50,11 +51,12 @@ def identify(
     is_seen = values > _ROUNDING[X.real.itemsize] * values[0]
     spare = n_samples - is_seen.sum()
     unexplained = linalg.norm(output - left[:, is_seen] @ parts[is_seen])
-    noise = unexplained / np.sqrt(spare) if spare else 0.0
+    typical = linalg.norm(output) / np.sqrt(n_samples)
+    noise = unexplained / np.sqrt(spare) if spare else _UNSEEN_NOISE * typical
 
     amounts = parts[is_seen] / values[is_seen]
     errors = noise / values[is_seen]
-    plain_gain = linalg.norm(output) / np.sqrt(n_samples) / (linalg.norm(X) / np.sqrt(X.size) or 1)
+    plain_gain = typical / (linalg.norm(X) / np.sqrt(X.size) or 1)
     gain = max(plain_gain, linalg.norm(amounts[abs(amounts) > _SIGNIFICANT * errors]))
     count = int((np.sqrt(np.cumsum(errors**2)) <= _UNCERTAIN * gain).sum())
 
