@@ -20,7 +20,8 @@ _PIECE = 16  # Entries of a long row that are summed plainly.
 _OPTIONS: dict[str, Any] = {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
 
 # Python never calls these, and their wrappers would take as long to compile as they do.
-_inner: Any = numba.njit(**_OPTIONS | {"no_cpython_wrapper": True})
+_INNER_OPTIONS: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
+_inner: Any = numba.njit(**_INNER_OPTIONS)
 
 
 def _compiled(function: Callable) -> Any:
