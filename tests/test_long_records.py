@@ -64,7 +64,8 @@ def test_a_lazy_record_is_counted_as_one_in_memory(rng):
 def test_a_sensor_that_ran_briefly_keeps_its_level_and_its_band(small_is_long):
     truth = waves(900) + 100 * (np.arange(N) == 2)[:, None]
     X = truth.copy()
-    X[2, 50:] = X[:2, :70] = X[:, 700:] = np.nan  # The record also ends in silence.
+    X[2, :300] = X[2, 350:] = X[:2, 290:360] = np.nan
+    X[:, 700:] = np.nan  # The record also ends in silence.
     model = pj.JointModel.from_data(G, X)
     assert abs(model.inpaint(X) - truth)[2, 500:700].mean() < 0.5
     origins = range(720, 880, 31)
