@@ -53,7 +53,7 @@ class Variables:
         """Learn from a signal, which may be lazy. To fill needs no error bars and no forecasts."""
         values, names = signal.values, naming.names_of(signal)
         census, count = Census.of(values), naming.n_records(values)
-        require_readings(census.readings.any(axis=(0, 2)), names)
+        require_readings(census.readings.sum(axis=(0, 2)) > 0, names)
         read = Excerpts.read(values, setting, excerpts.to_learn(values, census))
 
         def learned(group: list[int], title: str) -> Variable:

@@ -36,7 +36,7 @@ def as_signal(records: NDArray, like: NDArray) -> NDArray:
 def require_readings(has_some: NDArray, names: Sequence[str] | None) -> None:
     """Refuse a record that is all holes."""
     if not has_some.all():
-        which = "A record" if names is None else f"The variable {names[has_some.argmin()]!r}"
+        which = "A record" if names is None else f"The variable {names[int(has_some.argmin())]!r}"
         raise ValueError(f"{which} has no observation at all: every value is missing.")
 
 

@@ -63,7 +63,8 @@ class Setting:
 
     def loaded(self) -> Self:
         """Return the setting in memory."""
-        return replace(self, **{name: np.asarray(array) for name, array in self._arrays().items()})
+        arrays: dict[str, Any] = {name: np.asarray(x) for name, x in self._arrays().items()}
+        return replace(self, **arrays)
 
     def during(self, steps: slice | NDArray) -> Self:
         """Return the setting of some steps."""
