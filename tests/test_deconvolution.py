@@ -198,6 +198,7 @@ def test_progress_is_shown_when_asked_and_ctrl_c_stops(joint, signal, prior, cap
         ({"weight": -1}, ValueError, "at least 0"),
         ({"weight": (1, 2)}, TypeError, "finite number"),
         ({"prior": "tv", "weight": (1, 2, 3)}, ValueError, "pair"),
+        ({"bounds": (1, 2)}, ValueError, "include 0, or give a weight"),
         ({"bounds": (1, 0)}, ValueError, "low < high"),
         ({"Y": np.full((N, T), np.nan)}, ValueError, "no observation"),
         ({"Y": np.full((N, T), np.inf)}, ValueError, "infinite"),

@@ -93,6 +93,11 @@ def deconvolve(
     elif weight is not None:
         weight = positive_number("weight", weight, or_zero=True)
     limits = limits_of(bounds)
+    if prior == "sparse" and weight is None and limits and not limits[0] <= 0 <= limits[1]:
+        raise ValueError(
+            f"Sparse sources are 0 nearly everywhere, which bounds={bounds!r} forbids. Let the "
+            "bounds include 0, or give a weight."
+        )
     D = Differences.on(f.G.graph) if prior == "tv" else None
     signal = snapshot_of(f.G).read(Y, missing=True)
     values = signal.values

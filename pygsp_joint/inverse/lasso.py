@@ -17,7 +17,7 @@ MAX_ITERATIONS = 20_000
 TOLERANCE = 0.005  # Of the optimality conditions, as a share of the weight.
 
 _GROWTH = 1.15  # Of the step. More finds a long step sooner, and has more steps taken back.
-_FAINT = 1e-3  # Of the mean energy. No atom counts as weaker, which bounds its step.
+_FAINT = 1e-3  # Of its filter's mean energy. No atom counts as weaker, which bounds its step.
 # Larger weights are solved first, roughly, so that few coefficients are ever in play.
 _STAGES_APART, _ROUGHLY = 4, 0.5
 
@@ -55,7 +55,8 @@ class Lasso:
         self, A: Convolution, Y: NDArray, energies: NDArray, limits: Limits | None, tick: Tick
     ) -> None:
         self._A, self._Y, self._limits, self._tick = A, Y, limits, tick
-        self._energies = np.maximum(energies, _FAINT * energies.mean() or 1).ravel()
+        least = _FAINT * energies.mean(axis=(0, 1))
+        self._energies = np.maximum(energies, np.where(least > 0, least, 1)).ravel()
         self._step = 0.5
         self.move_to(within(A.zeros(), limits))
 

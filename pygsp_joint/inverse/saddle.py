@@ -58,7 +58,8 @@ class Saddle(ABC):
         D, X, signs = self._D, self._X, self._signs
         row_weights, adjoint = D.row_weights(weights), D.weighted_adjoint(weights)
         degrees = (2 * weights[0] + weights[1] * D.degrees)[:, None, None]
-        old_X, old_signs, next_balance = X.copy(), signs.copy(), _CHECK_EVERY
+        single = np.float32 if np.isrealobj(X) else np.complex64  # Enough to measure a distance.
+        old_X, old_signs, next_balance = X.copy(), signs.astype(single), _CHECK_EVERY
         for iteration in range(1, most + 1):
             new = self._descend(adjoint(signs), self._balance * degrees)
             is_checked = iteration % _CHECK_EVERY == 0 or iteration == most
@@ -68,6 +69,7 @@ class Saddle(ABC):
             self._ascend(ahead)
             ahead *= self._balance / 2
             new_signs = D(ahead)
+            del ahead
             new_signs += signs
             _limit(new_signs)
             self._tick()
@@ -77,7 +79,7 @@ class Saddle(ABC):
                     break
             _relax(X, new.copy())
             _relax(signs, new_signs)
-            del new_signs, ahead
+            del new_signs
 
             if iteration >= next_balance:
                 next_balance += max(_CHECK_EVERY, int(_BALANCE_EVERY * iteration))
@@ -128,9 +130,12 @@ class Direct(Saddle):
 
     def _error_and_gap(self, X: NDArray, pull: NDArray, reach: float) -> tuple[float, float]:
         errors = X * self._known - self._Y
-        slopes = abs(errors + pull)
-        gap = np.sum(slopes**2, where=self._known) / 2 + reach * slopes.sum(where=~self._known)
-        return _energy(errors) / 2, gap
+        error = _energy(errors) / 2
+        errors += pull
+        slopes = np.abs(errors, out=errors).real
+        in_holes = reach * slopes.sum(where=~self._known)
+        slopes *= self._known
+        return error, _energy(slopes) / 2 + in_holes
 
 
 class Filtered(Saddle):
@@ -199,7 +204,7 @@ def _sizes(rows: NDArray) -> NDArray:
 
 
 def _squares(rows: NDArray) -> NDArray:
-    parts = rows.reshape(len(rows), -1).view(float)
+    parts = rows.reshape(len(rows), -1).view(rows.real.dtype)
     return np.einsum("ij,ij->i", parts, parts)
 
 

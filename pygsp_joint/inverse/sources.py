@@ -56,7 +56,7 @@ def find(A: Convolution, Y: NDArray, limits: Limits | None, tick: Tick) -> NDArr
         if count > _DENSEST * n_readings:
             break
         is_noise = weight**2 < _NOISE**2 * _squares(lasso) / (n_readings - count)
-        if count <= _MOST_COMPARED:
+        if count <= _MOST_COMPARED and not np.array_equal(lasso.C != 0, best.C != 0):
             lasso.refit(_needed(A, lasso), *rough)
         score = _criterion(A, lasso.C != 0, _squares(lasso))
         if score < best.score - 1:  # Less is the same fit, a little more exact.

@@ -94,6 +94,7 @@ def denoise(
     records = Records(J, X)
     if method == "tv":
         graph, signal = records.joint.graph, records.signal
+        del records  # Its copy of the values.
         return signal.like(variation.denoise(graph, signal.values, weights, noise, progress))
     cleaned = records.values.copy()
     if records.scale:
