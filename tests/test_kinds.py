@@ -224,3 +224,10 @@ def test_every_method_takes_tiny_records(kind, shape, rng):
     assert np.isfinite([*model.forecast_interval(X, 2), model.forecast(X, 2)]).all()
     assert np.isfinite(model.sample(X, 2)).all()
     assert_array_equal(np.isnan(model.anomalies(X)), np.isnan(X))
+
+
+def test_a_meter_without_readings_is_warned_of(models):
+    X = given(METER)
+    X[2] = np.nan
+    with pytest.warns(UserWarning, match="1 meter.* counted from 0"):
+        assert models["total"].inpaint(X)[2, -1] == pytest.approx(USE[2].sum(), rel=0.1)

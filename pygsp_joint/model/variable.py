@@ -131,6 +131,8 @@ class Variable:
         if type(self.kind) is Kind:
             return
         readings = np.where(self.suspects(records), np.nan, records)
+        if caveat := self.kind.caveat(readings):
+            warn(f"Among the readings{name and f' of {name}'}, {caveat}.")
         if self.is_told:
             _refuse_contradiction(type(self.kind), readings, name)
         elif cause := self.kind.contradiction(readings):

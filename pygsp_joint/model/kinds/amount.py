@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from pygsp_joint.model.field import Field
+from pygsp_joint.model.judging.outlook import Outlook
 from pygsp_joint.model.kinds.clock import by_the_clock
 from pygsp_joint.model.kinds.folds import outages, usable
-from pygsp_joint.model.kinds.kind import Ahead, Hint, Kind, Range, Spread, Teacher
+from pygsp_joint.model.kinds.kind import Hint, Kind, Range, Spread, Teacher
 from pygsp_joint.model.kinds.showers import Showers, cases_of, terms_of
 from pygsp_joint.model.records.network import Network
 from pygsp_joint.model.records.setting import Setting
@@ -105,13 +106,13 @@ class Amount(Kind):
             lambda rng: self.sizes * self.showers.at(means, cases, errors.deviations(rng)),
         )
 
-    def forecast(self, readings: NDArray, setting: Setting, steps: int, limits: Range) -> Ahead:
+    def forecast(self, readings: NDArray, setting: Setting, steps: int, limits: Range) -> Outlook:
         roots = self.fields[0].forecast(self.plain(readings)[0], setting, steps).mean
         # The coming steps are holes at which no sensor reports.
         known = np.pad(~np.isnan(readings[..., -1:]), [(0, 0), (0, 0), (0, steps)])
         cases = cases_of(known)[..., 1:]
         means = self.showers.mean(terms_of(roots), cases)
-        return Ahead(self.sizes * means, lambda deviation: self._end(means, cases, deviation))
+        return Outlook(self.sizes * means, lambda deviation: self._end(means, cases, deviation))
 
     def _means(self, roots: NDArray, readings: NDArray) -> NDArray:
         terms = terms_of(roots, _nearby(readings / self.sizes, self.weights))

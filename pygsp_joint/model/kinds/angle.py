@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pygsp_joint.model.field import Field
-from pygsp_joint.model.kinds.kind import Ahead, Hint, Kind, Range, Spread, Teacher
+from pygsp_joint.model.judging.outlook import Outlook
+from pygsp_joint.model.kinds.kind import Hint, Kind, Range, Spread, Teacher
 from pygsp_joint.model.records.network import Network
 from pygsp_joint.model.records.setting import Setting
 from pygsp_joint.model.storage.folder import Folder
@@ -96,10 +97,10 @@ class Angle(Kind):
         clockwise = np.cos(turned) * sine - np.sin(turned) * cosine
         return np.copysign(np.hypot(cosine, sine) / np.sqrt(2), clockwise)
 
-    def forecast(self, readings: NDArray, setting: Setting, steps: int, limits: Range) -> Ahead:
+    def forecast(self, readings: NDArray, setting: Setting, steps: int, limits: Range) -> Outlook:
         cosine, sine = (field.forecast(x, setting, steps) for field, x in self._pairs(readings))
         mean = self._angle(cosine.mean, sine.mean)
-        return Ahead(mean, lambda deviation: mean + _offset(cosine, sine, deviation))
+        return Outlook(mean, lambda deviation: mean + _offset(cosine, sine, deviation))
 
     def _pairs(self, readings: NDArray) -> list[tuple[Field, NDArray]]:
         return list(zip(self.fields, self.plain(readings), strict=True))

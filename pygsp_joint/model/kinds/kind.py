@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pygsp_joint.model.field import Field
+from pygsp_joint.model.judging.outlook import Outlook
 from pygsp_joint.model.records.network import Network
 from pygsp_joint.model.records.setting import Setting
 from pygsp_joint.model.storage.folder import Folder
@@ -35,13 +36,6 @@ class Spread(NamedTuple):
     drawn: Callable[[np.random.Generator], NDArray]
 
 
-class Ahead(NamedTuple):
-    """A forecast. ``at(d)`` gives the values that are as rare as ``d`` deviations of a Gaussian."""
-
-    mean: NDArray
-    at: Callable[[float], NDArray]
-
-
 @dataclass(frozen=True, eq=False)
 class Kind:
     """Readings that are plain values as they stand. Other kinds override what differs."""
@@ -61,6 +55,11 @@ class Kind:
     @staticmethod
     def contradiction(readings: NDArray) -> str:
         """Say why the readings cannot be of this kind, or nothing."""
+        return ""
+
+    @staticmethod
+    def caveat(readings: NDArray) -> str:
+        """Say what cannot be known from these readings, or nothing."""
         return ""
 
     @staticmethod
@@ -112,10 +111,9 @@ class Kind:
         (trusted,), (tested,) = self.plain(readings), self.plain(scored)
         return self.fields[0].scores(trusted, setting, tested, window)
 
-    def forecast(self, readings: NDArray, setting: Setting, steps: int, limits: Range) -> Ahead:
+    def forecast(self, readings: NDArray, setting: Setting, steps: int, limits: Range) -> Outlook:
         """Continue the readings. The ``setting`` covers them and the ``steps`` after them."""
-        outlook = self.fields[0].forecast(readings, setting, steps, limits)
-        return Ahead(outlook.mean, outlook.at)
+        return self.fields[0].forecast(readings, setting, steps, limits)
 
     def to_arrays(self) -> dict[str, Any]:
         """Return what is stored beside the fields."""

@@ -55,7 +55,7 @@ class Showers:
 
     def mean(self, terms: NDArray, cases: NDArray) -> NDArray:
         """Return the expected amounts."""
-        return sum(c[cases] * x for c, x in zip(self.coefficients.T, terms, strict=True))
+        return (self.coefficients.T[:, cases] * terms).sum(axis=0)
 
     def at(self, means: NDArray, cases: NDArray, deviations: NDArray | float) -> NDArray:
         """Return the amounts that are as rare as so many deviations of a Gaussian."""

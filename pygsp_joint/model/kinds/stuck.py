@@ -24,7 +24,8 @@ _FEWEST_RUNS = 20  # With fewer, a sensor has shown no habit, and is never judge
 _EVIDENCE = ((4, 3.0), (6, 1.25))
 _VERY_LONG = 12  # In usual runs. Such a run needs no neighbours, if it came abruptly.
 _SHORTEST = 8
-_AROUND = 6  # A sensor froze at once if so many runs before and after were mostly usual.
+_ABRUPT = 25  # Times the run before it.
+_AROUND = 3  # Runs on each side that show what is usual at the time.
 _FEWEST_VISITS = 3
 _REGULAR = 0.75  # See clock.py. A few faults that happen to be evenly spaced reach half of this.
 
@@ -40,7 +41,7 @@ class _Runs(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Habits:
-    """Each sensor's ``usual`` run, usual change ``step``, deviation, and up to three resting values."""
+    """Each sensor's ``usual`` run, its usual change, its deviation, and three resting values."""
 
     usual: NDArray
     step: NDArray
@@ -72,12 +73,12 @@ class Habits:
             during = record, slice(first, runs.last[run] % values.shape[2] + 1)
             near = weights.indices[weights.indptr[vertex] : weights.indptr[vertex + 1]]
             moved = self.scale[vertex] * _movement(values[near, *during], self.scale[near])
-            usual, step = self.usual[vertex], self.step[vertex]
-            length = runs.lengths[run] / usual
+            length = runs.lengths[run] / max(self.usual[vertex], _usual_around(runs, run))
+            step = self.step[vertex]
             is_shown = any(length >= long and moved > far * step for long, far in _EVIDENCE)
-            if is_shown or _is_abrupt(runs, run, usual):
+            if is_shown or (length >= _VERY_LONG and _is_abrupt(runs, run)):
                 scores[vertex, *during] = _rarity(length)
-            else:
+            elif length >= _EVIDENCE[0][0]:
                 doubtful.append((vertex, near, during, length))
         # A sensor that was stuck twice, or whose neighbours are stuck now, needs no more evidence.
         shown = scores > 0
@@ -169,10 +170,12 @@ def _habit(records: NDArray, runs: _Runs) -> tuple[float, list[float]]:
     return usual, rests
 
 
-def _is_abrupt(runs: _Runs, run: int, usual: float) -> bool:
+def _usual_around(runs: _Runs, run: int) -> float:
+    """In a calm spell the runs beside a long one are long too. One of them may be stuck itself."""
+    beside = np.r_[runs.lengths[max(run - _AROUND, 0) : run], runs.lengths[run + 1 :][:_AROUND]]
+    return float(np.sort(beside)[-2]) if len(beside) >= 2 else 1.0
+
+
+def _is_abrupt(runs: _Runs, run: int) -> bool:
     """A river that falls to its base flow slows down first. A logger that hangs does not."""
-    if runs.lengths[run] < _VERY_LONG * max(usual, 2):
-        return False
-    sides = runs.lengths[max(run - _AROUND, 0) : run], runs.lengths[run + 1 :][:_AROUND]
-    medians = [np.median(side) for side in sides if len(side) == _AROUND]
-    return bool(medians and max(medians) <= usual)
+    return bool(run and runs.lengths[run] >= _ABRUPT * runs.lengths[run - 1])

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from scipy import optimize
 
 from pygsp_joint.model.field import Field
+from pygsp_joint.model.judging.outlook import Outlook
 from pygsp_joint.model.kinds.folds import outages, usable
 from pygsp_joint.model.kinds.joining import joined, largest_rates, resets
-from pygsp_joint.model.kinds.kind import Ahead, Hint, Kind, Range, Spread, Teacher
+from pygsp_joint.model.kinds.kind import Hint, Kind, Range, Spread, Teacher
 from pygsp_joint.model.records.gaps import gap_lengths, interpolated, readings_around
 from pygsp_joint.model.records.network import Network
 from pygsp_joint.model.records.setting import Setting
@@ -71,6 +72,13 @@ class Total(Kind):
         )
 
     @staticmethod
+    def caveat(readings: NDArray) -> str:
+        count = np.isnan(readings).all(axis=2).any(axis=1).sum()
+        if not count:
+            return ""
+        return f"{count:,} meter(s) have no reading, so their totals are counted from 0"
+
+    @staticmethod
     def watched(readings: NDArray) -> NDArray:
         return np.diff(readings, prepend=np.nan)
 
@@ -127,7 +135,7 @@ class Total(Kind):
         scores = self.fields[0].scores(_rates(readings), setting, rises, window)
         return np.where(np.isnan(rises), 0, scores)
 
-    def forecast(self, readings: NDArray, setting: Setting, steps: int, limits: Range) -> Ahead:
+    def forecast(self, readings: NDArray, setting: Setting, steps: int, limits: Range) -> Outlook:
         n_times, known = readings.shape[2], ~np.isnan(readings)
         now = readings[..., -1:]
         if not known[..., -1].all():
@@ -145,7 +153,7 @@ class Total(Kind):
             width = np.sqrt(self.persistence * together**2 + (1 - self.persistence) * apart)
             return np.maximum.accumulate(np.maximum(mean + np.sign(deviation) * width, floor), 2)
 
-        return Ahead(mean, at)
+        return Outlook(mean, at)
 
     def to_arrays(self) -> dict[str, Any]:
         return {"evenness": self.evenness, "persistence": self.persistence}
