@@ -36,7 +36,8 @@ _SOFTNESS = 0.1  # Less evens out simulated energies more, and lets rounding mov
 _FEWEST_PROBES = 32
 _MOST_FURTHER_PROBES = 2_000
 _PROBED_VALUES = 2**22
-_COLUMNS_AT_ONCE = 16
+_COLUMNS_AT_ONCE = 32
+_PARTIAL_SUMS = 64
 _OVERSAMPLING = 4  # The root of a power needs a longer series than the power.
 
 # Single precision halves the work, where there is enough of it, and where its rounding stays under
@@ -81,10 +82,10 @@ def hats(points: NDArray, knots: NDArray) -> sparse.csr_array:
     """Return the matrix that interpolates linearly from ascending knots to points."""
     place = np.interp(points, knots, np.arange(len(knots)))
     left = np.minimum(place.astype(int), max(len(knots) - 2, 0))
-    columns = np.concatenate([left, np.minimum(left + 1, len(knots) - 1)])
-    entries = np.concatenate([1 - (place - left), place - left])
-    rows = np.tile(np.arange(len(points)), 2)
-    return sparse.csr_array((entries, (rows, columns)), shape=(len(points), len(knots)))
+    columns = np.column_stack([left, np.minimum(left + 1, len(knots) - 1)]).ravel()
+    entries = np.column_stack([1 - (place - left), place - left]).ravel()
+    starts = np.arange(0, len(entries) + 1, 2)
+    return sparse.csr_array((entries, columns, starts), shape=(len(points), len(knots)))
 
 
 class Bands(ABC):
@@ -219,7 +220,7 @@ class PolynomialBands(Bands):
         size = known.matrix.shape[0]
         n_probes = _FEWEST_PROBES + min(_PROBED_VALUES // size, _MOST_FURTHER_PROBES)
         probes = self.white((size, 1, n_probes), np.random.default_rng(0))
-        self.counts = self.energy(probes).mean(axis=1)
+        self.counts = self.energy(probes.astype(np.float32)).mean(axis=1)
 
     def white(self, shape: tuple[int, ...], rng: np.random.Generator) -> NDArray:
         return rng.choice([-1.0, 1.0], shape)
@@ -235,9 +236,11 @@ class PolynomialBands(Bands):
             previous = np.ascontiguousarray(columns[self._tiled.vertices, chosen])
             current = matrix @ previous / 2
             for order in range(0, _N_BANDS, 2):
-                found[order] = np.einsum("nc,nc->c", previous, previous)
-                found[order + 1] = np.einsum("nc,nc->c", previous, current)
-                previous, current = current, matrix @ current - previous
+                found[order] = _column_dots(previous, previous)
+                found[order + 1] = _column_dots(previous, current)
+                following = matrix @ current
+                following -= previous
+                previous, current = current, following
             found[2::2] = 2 * found[2::2] - found[0]
             found[3::2] = 2 * found[3::2] - found[1]
 
@@ -282,3 +285,10 @@ class PolynomialBands(Bands):
             return spectra
 
         return apply
+
+
+def _column_dots(a: NDArray, b: NDArray) -> NDArray:
+    """Sum many rows side by side, which is quicker, and rounds far less than one running sum."""
+    whole, width = len(a) - len(a) % _PARTIAL_SUMS, _PARTIAL_SUMS * a.shape[1]
+    sums = np.einsum("nc,nc->c", a[:whole].reshape(-1, width), b[:whole].reshape(-1, width))
+    return np.vstack([sums.reshape(_PARTIAL_SUMS, -1), a[whole:] * b[whole:]]).sum(0, dtype=float)

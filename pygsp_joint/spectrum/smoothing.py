@@ -43,9 +43,8 @@ class _Layer:
 
     def __init__(self, on_graph: NDArray, in_time: sparse.csr_array) -> None:
         self._on_graph, self._in_time = on_graph, in_time
-        self._pools = {
-            power: (on_graph.T**power, sparse.csr_array(in_time.T**power)) for power in (1, 2)
-        }
+        pooling = in_time.T
+        self._pools = {1: (on_graph.T, pooling), 2: (on_graph.T**2, pooling**2)}
         self.logs = np.zeros((on_graph.shape[1], in_time.shape[1]))
         self.mixture = np.ones(len(_STRENGTHS))
 
@@ -160,7 +159,8 @@ def _basis(points: NDArray, spacing: float) -> sparse.csr_array:
         return sparse.eye_array(len(points), format="csr")
     count = 1 + int(np.ceil(np.ptp(points) / spacing))
     basis = hats(points, np.linspace(points.min(), points.max(), count))
-    return basis[:, basis.sum(axis=0) > 0]
+    is_used = np.bincount(basis.indices, basis.data, count) > 0
+    return basis if is_used.all() else basis[:, is_used]
 
 
 def _shrunk_logs(ratios: NDArray, cells: _Counted, mixture: NDArray) -> NDArray:

@@ -107,8 +107,10 @@ class Gaussian:
     ) -> tuple[NDArray, bool]:
         """Go on from the misfit's ``gradient`` at the start, in that one's precision.
 
-        Also tell whether the goal was reached.
+        Also tell whether the goal was reached. If no step was needed, this is the start itself.
         """
+        if not holes.any():
+            return start, True
         places, change = np.flatnonzero(holes), np.zeros(start.shape, gradient.dtype)
 
         def restricted(values: NDArray) -> NDArray:
@@ -120,7 +122,9 @@ class Gaussian:
             found, is_solved = released.solve(restricted, right, *law, holes, effort), True
         else:
             guess = preconditioner(*law, holes, places)
-            found, is_solved = solve(restricted, right, guess, effort, start.size)
+            found, is_solved = solve(restricted, right, guess, effort, holes)
+        if not found.any():
+            return start, is_solved
         result = np.array(start, order="C")
         result.reshape(-1)[places] += found
         return result, is_solved

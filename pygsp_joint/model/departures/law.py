@@ -19,6 +19,7 @@ from pygsp_joint.model.storage.folder import Folder
 from pygsp_joint.spectrum.bands import Bands, hats
 from pygsp_joint.spectrum.smoothing import without_notches
 
+_FOR_VARIANCE = ROUGH._replace(error=0.3, sure=0)  # Another member's fill is often near enough.
 _HARMFUL_NOTCH = 8  # Notches that multiply the mean precision by more stop the solver too early.
 
 
@@ -43,13 +44,16 @@ class Departures:
 
     def posterior(self, start: NDArray, known: NDArray, weights: sparse.csr_array) -> Posterior:
         """Fill a record, whose holes hold a first guess."""
-        law = self.law(known.shape[2])
-        if self.neighbours:
-            start = law.filled(start, ~known, ROUGH)
-            law = law.with_variance(
-                local_variance(law.innovations(law.economical(start)), known, weights)
-            )
-        return Posterior(law, law.filled(start, ~known, FINE), known)
+        law, holes = self.law(known.shape[2]), ~known
+        if not self.neighbours:
+            return Posterior(law, law.filled(start, holes, FINE), known)
+        innovations = law.innovations(law.economical(start))
+        rough, _ = law.solved(start, holes, _FOR_VARIANCE, law.adjoint(innovations))
+        if rough is not start:
+            innovations = law.innovations(law.economical(rough))
+        law = law.with_variance(local_variance(innovations, known, weights))
+        gradient = law.adjoint(innovations / np.sqrt(law.variance))
+        return Posterior(law, law.solved(rough, holes, FINE, gradient)[0], known)
 
     def to_arrays(self) -> dict[str, Any]:
         """Return what is stored."""

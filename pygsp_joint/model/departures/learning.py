@@ -73,7 +73,7 @@ def completed(
     """Return the record with its holes drawn, and each vertex's nearest vertices."""
     law = stationary.law(known.shape[2])
     drawn = law.filled(values, ~known, ROUGH, rng.standard_normal(known.shape))
-    return drawn, nearest_vertices(weights, law.whiten(drawn))
+    return drawn, nearest_vertices(weights, law.whiten(law.economical(drawn)))
 
 
 class Pupil:

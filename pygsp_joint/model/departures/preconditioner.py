@@ -15,7 +15,6 @@ from pygsp_joint.model.departures.whitening import Whitening
 from pygsp_joint.spectrum.bands import Operator, cosine, from_cosine, hats
 
 _ORDER = 4  # Of each sensor's autoregression. A higher one saves fewer steps than it costs.
-_N_FREQUENCIES = 64
 _SLOW = 1 / 32  # The share of time frequencies that stands for a drift.
 _UNSEEN_WORK = 0.5  # The square of their number, per value, beyond which unseen sensors are gaps.
 _RIDGE = 1e-7  # Keeps the factors positive for a signal without noise.
@@ -54,12 +53,12 @@ def preconditioner(
 
 def _own_precisions(whitening: Whitening, neighbours: Neighbours | None) -> NDArray:
     """Return ``Q[n, t; n, t + lag]`` of autoregressions that fit each sensor, given the others."""
-    frequencies = np.pi * (np.arange(_N_FREQUENCIES) + 0.5) / _N_FREQUENCIES
-    spectra = whitening.bands.at_vertices(1 / whitening.power_for(_N_FREQUENCIES))
+    spectra = whitening.bands.at_vertices(whitening.coarse_precision)
+    frequencies = np.pi * (np.arange(spectra.shape[1]) + 0.5) / spectra.shape[1]
     if neighbours:
         spectra = spectra * neighbours.response(frequencies)
     lags = np.arange(_ORDER + 1)
-    covariances = 1 / spectra @ np.cos(np.outer(frequencies, lags)) / _N_FREQUENCIES
+    covariances = 1 / spectra @ np.cos(np.outer(frequencies, lags)) / len(frequencies)
     covariances[:, 0] *= 1 + _RIDGE
     # The equations of Yule and Walker.
     filters = np.linalg.solve(covariances[:, abs(lags - lags[:, None])], 1.0 * (lags == 0))
@@ -142,11 +141,14 @@ def _in_blackouts(
     sizes, firsts = np.unique(each_length[order], return_index=True)
     groups = list(zip(sizes, firsts, [*firsts[1:], len(columns)], strict=True))
 
-    count, tables = max(_N_FREQUENCIES, 2 * sizes[-1]), []
-    spectrum = 1 / whitening.power_for(count)
+    spectrum, tables = whitening.coarse_precision, []
+    if 2 * sizes[-1] > spectrum.shape[1]:
+        spectrum = 1 / whitening.power_for(2 * sizes[-1])
     for size, first, last in groups:
-        shares = hats(np.arange(count) / count, np.arange(1, size + 1) / (size + 1))
-        tables.append(np.tile(spectrum @ shares / shares.sum(axis=0), (last - first) // size))
+        knots = np.arange(1, size + 1) / (size + 1)
+        shares = hats(np.linspace(0, 1, spectrum.shape[1], endpoint=False), knots).T
+        means = (shares @ spectrum.T).T / (shares @ np.ones(spectrum.shape[1]))
+        tables.append(np.tile(means, (last - first) // size))
     precision = np.hstack(tables)
     typical = bands.counts @ precision / bands.counts.sum()
     gain = bands.gain(np.maximum(1 / precision - 1 / typical, 0))

@@ -9,6 +9,7 @@ from scipy import linalg
 from pygsp_joint._checks import warn
 from pygsp_joint.spectrum.bands import Operator
 
+_LONG_GAP = 9  # Steps.
 _NOTHING = 1e-30
 _FADE = 0.25  # Steps fade out as the error falls from so much above its goal to the goal.
 
@@ -22,10 +23,19 @@ class Effort(NamedTuple):
     most: int
     alarm: float = np.inf  # The residual above which stopping is worth a warning.
     sure: int = 1  # Steps taken whatever the error, whose mean can hide a few large entries.
+    by_gap: bool = False  # Whether to shrink the goal as gaps grow, since their drift then rules.
 
     def steps(self, size: int) -> int:
         """Return the most steps for a record of this size."""
         return int(np.clip(self.work // size, self.fewest, self.most))
+
+    def goal(self, holes: NDArray) -> float:
+        """Return the error per hole at which to stop."""
+        if not self.by_gap:
+            return self.error
+        n_holes = np.count_nonzero(holes)
+        n_gaps = n_holes - np.count_nonzero(holes[..., 1:] & holes[..., :-1])
+        return self.error / np.sqrt(min(n_holes / n_gaps, _LONG_GAP))
 
     def warn_if_far(self, n_steps: int, residual: float) -> None:
         """Warn of a solve that ran out of steps far from its goal."""
@@ -39,22 +49,22 @@ class Effort(NamedTuple):
 ROUGH = Effort(0.16, 1e7, 12, 60)  # Where only innovations matter, as in learning.
 DRAW = Effort(5e-2, 2e7, 20, 300)  # A draw need only be as exact as it is random.
 QUICK = Effort(5e-2, 1e5, 8, 40)  # Before a forecast, which has milliseconds.
-FINE = Effort(2.5e-2, 6e7, 50, 2_000, alarm=0.2)
+FINE = Effort(2.5e-2, 6e7, 50, 2_000, alarm=0.2, by_gap=True)
 
 
 def solve(
-    operator: Operator, right: NDArray, preconditioner: Operator, effort: Effort, size: int
+    operator: Operator, right: NDArray, preconditioner: Operator, effort: Effort, holes: NDArray
 ) -> tuple[NDArray, bool]:
-    """Solve for the holes of a record of this ``size``, and tell whether the goal was reached.
+    """Solve for the values in the ``holes``, and tell whether the goal was reached.
 
     SciPy's solver stops at a small residual, behind which a slow mode can hide a large error. This
     one bounds the error by the slowest mode that it has met (Meurant and Tichý, 2019). And its
     answer does not jump where one more step is taken.
     """
-    residual, n_steps = right.astype(float), effort.steps(size)
+    residual, n_steps = right.astype(float), effort.steps(holes.size)
     found, direction = np.zeros(len(right)), np.zeros(len(right))
     energies, lengths = np.zeros((2, n_steps + 1))
-    weight, slowest, reciprocals = 1.0, 1.0, 0.0
+    goal, weight, reciprocals = effort.goal(holes), 1.0, 0.0
     for step in range(n_steps + 1):
         guess = preconditioner(residual)
         energies[step] = _dot(residual, guess)
@@ -62,9 +72,9 @@ def solve(
             return found, True
         reciprocals += 1 / energies[step]
         if step >= effort.sure:
-            slowest = _least_eigenvalue(energies[:step], lengths[:step])
+            slowest = _least_eigenvalue(energies[:step], lengths[:step]) if step else 1.0
             error = (reciprocals * slowest * len(right)) ** -0.5
-            weight = min(weight, (error / effort.error - 1) / _FADE)
+            weight = min(weight, (error / goal - 1) / _FADE)
         if weight <= 0:
             return found, True
         if step < n_steps:

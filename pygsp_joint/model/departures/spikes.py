@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import ndimage, sparse
 
 from pygsp_joint.model.departures.gaussian import ROUGH, Gaussian
-from pygsp_joint.model.departures.volatility import neighbourhood_mean
+from pygsp_joint.model.departures.volatility import random_walk
 
 # In local standard deviations. If these are lower, the real peaks of storms are doubted.
 _EXAMINED = 3.75
@@ -38,12 +38,16 @@ def screened(law: Gaussian, start: NDArray, known: NDArray, weights: sparse.csr_
             break
         first_surprise[found], trusted = surprise[found], trusted & ~found
         values, _ = law.solved(values, ~trusted, ROUGH._replace(sure=2), gradient)
+    aside = known & ~trusted
     # Only with the suspects set aside does the deviation around them show.
-    belief = np.maximum(first_surprise / deviation / _DOUBTED, 1) ** -4.0
+    belief = np.maximum(first_surprise[aside] / deviation[aside] / _DOUBTED, 1) ** -4.0
     # In a very smooth signal, even a departure smaller than one step's change is a surprise.
-    change = np.sqrt(np.mean(np.diff(values, prepend=values[..., :1]) ** 2, axis=(1, 2)))
-    belief[abs(start - values) < change[:, None, None]] = 1
-    return Screened(np.where(known, values + belief * (start - values), values), belief < 1)
+    change = np.sqrt(np.sum(np.diff(values) ** 2, axis=(1, 2)) / values[0].size)
+    excess, values = start[aside] - values[aside], values.copy()
+    belief[abs(excess) < change[np.flatnonzero(aside) // values[0].size]] = 1
+    values[aside] += belief * excess
+    aside[aside] = belief < 1
+    return Screened(values, aside)
 
 
 def _deviation(surprise: NDArray, known: NDArray, weights: sparse.csr_array) -> NDArray:
@@ -56,18 +60,19 @@ def _deviation(surprise: NDArray, known: NDArray, weights: sparse.csr_array) -> 
     if few.any() and known.any():
         usual[few] = np.quantile(surprise[known], 0.9) / 1.645
     usual = np.maximum(usual, 1e-6 * usual.max() + 1e-9)[:, None, None]
-    relative = surprise / usual
+    squares = (surprise / usual) ** 2
 
-    readings, variance = _around(known.astype(surprise.dtype), weights) + 1e-9, 1.0
+    walk = random_walk(weights, surprise.dtype)
+    readings, variance = _around(known.astype(surprise.dtype), walk) + 1e-9, 1.0
     for _ in range(3):
-        energy = np.minimum(relative**2, _LARGE_SURPRISE**2 * variance)
-        variance = np.maximum(_around(energy, weights) / readings, 1)
+        energy = np.minimum(squares, _LARGE_SURPRISE**2 * variance)
+        variance = np.maximum(_around(energy, walk) / readings, 1)
     return usual * np.sqrt(variance)
 
 
-def _around(values: NDArray, weights: sparse.csr_array) -> NDArray:
+def _around(values: NDArray, walk: sparse.csr_array) -> NDArray:
     """Average over the sensor's nearby steps, and over its neighbours at that step."""
-    beside = neighbourhood_mean(values.reshape(len(values), -1), weights).reshape(values.shape)
+    beside = (walk @ values.reshape(len(values), -1)).reshape(values.shape)
     return ndimage.uniform_filter1d(values + beside, int(3 * _STEPS) + 1, axis=2) + 0.5 * beside
 
 

@@ -1,19 +1,19 @@
 """The joint filter that makes a stationary signal white, for records of any length."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
-from pygsp_joint.model.records.gaps import gap_lengths
 from pygsp_joint.spectrum.bands import Bands, Operator, cosine, hats
 from pygsp_joint.spectrum.learning import smoothed
 from pygsp_joint.spectrum.smoothing import without_notches
 
-SERIES_TOLERANCE = 0.02  # Of polynomial bands. The spectrum itself is no surer than this.
-_SWEEPS = 8
+SERIES_TOLERANCE = 0.05  # Of polynomial bands. The spectrum itself is no surer than this.
+_SWEEPS = 8  # Of the smoother. More change the spectrum too little to show in a fill.
+_N_COARSE = 64
 _SLOW = 1 / 16  # The share of time frequencies that stands for the inside of a long gap.
 _LEAST_FIRMNESS = 0.2  # Neighbours hold a reading too, which a chain in time leaves out.
 
@@ -48,10 +48,15 @@ class Whitening:
         shares = hats(learned, wanted)
         return (power @ shares) / shares.sum(axis=0)
 
+    @cached_property
+    def coarse_precision(self) -> NDArray:
+        """``1 / power`` at a few evenly spaced frequencies."""
+        return 1 / self.power_for(_N_COARSE)
+
     def gain(self, n_times: int) -> Operator:
         """Return ``W = power ** -1/2``, for the modes' cosine frequencies."""
         tolerance = 0 if self.as_released else SERIES_TOLERANCE
-        return self.bands.gain(self.power_for(n_times) ** -0.5, tolerance)
+        return self.bands.gain(1 / np.sqrt(self.power_for(n_times)), tolerance)
 
     def stiffness(self) -> tuple[float, float]:
         """Fit ``level + link * |lambda_t|²`` to the precision in time of a typical vertex."""
@@ -64,6 +69,11 @@ class Whitening:
         level, link = self.stiffness()
         coupling = link / (level + 2 * link)
         of_long_gap = (1 - np.sqrt(max(1 - 4 * coupling**2, 0))) / 2
-        lost = np.array([0, coupling**2, of_long_gap])[np.minimum(gap_lengths(known), 2)]
-        beside = ndimage.convolve1d(lost, [1, 0, 1], axis=2, mode="constant")
-        return np.maximum(1 - beside, _LEAST_FIRMNESS)
+        holes = np.pad(~known, [(0, 0), (0, 0), (2, 2)])
+        # On each side, no hole counts 0, a single one 1, and a longer gap 2.
+        before, after = (
+            holes[..., near].view(np.uint8) + (holes[..., near] & holes[..., far])
+            for near, far in ((np.s_[1:-3], np.s_[:-4]), (np.s_[3:-1], np.s_[4:]))
+        )
+        lost = np.array([0, coupling**2, of_long_gap])
+        return np.maximum(1 - np.add.outer(lost, lost), _LEAST_FIRMNESS).take(3 * before + after)
