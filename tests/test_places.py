@@ -194,3 +194,17 @@ def test_stored_places_answer_alike_and_need_their_coordinates(small):
     assert_array_equal(filled(restored, X, absent), filled(places, X, absent))
     with pytest.raises(ValueError, match="do not fit the network"):
         Places.from_folder(folder, replace(network, points=None))
+
+
+@pytest.mark.parametrize("learned_with_them", [True, False])
+@pytest.mark.parametrize("count", [1, 9])
+def test_a_few_readings_of_its_own_give_a_sensor_its_offset(small, count, learned_with_them):
+    network, X, absent = small
+    X = X + 30 * np.sin(np.arange(40) / 5)  # A swing that all share, and a few readings miss.
+    before = rms(estimates(network, X, absent)[0] - X[absent])
+    X = X + 50 * absent[:, None]
+    given = np.where(absent[:, None] & (np.arange(40) >= count), np.nan, X)[:, None]
+    places = Places.learn(network, given) if learned_with_them else learned(network, X, absent)
+    assert_array_equal(places.absent(given), absent)
+    mean, _ = places.fill(given, absent, None if learned_with_them else given)
+    assert rms(mean[:, 0] - X[absent]) < (2 if count == 1 else 1.5) * before

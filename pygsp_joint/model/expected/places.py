@@ -1,4 +1,4 @@
-"""Sensors that never report, filled from their places, their neighbours and their traits.
+"""Sensors that never or hardly report, filled from their places, their neighbours and their traits.
 
 A sensor's readings are two terms: its level, and the changes around that. Each is estimated by a
 blend of the rules in ``kriging.py``, plus a drift: a linear effect of how the sensor's traits and
@@ -16,12 +16,14 @@ from scipy import special
 
 from pygsp_joint.model.expected import kriging
 from pygsp_joint.model.expected.kriging import Rule, Survey
+from pygsp_joint.model.expected.places_own import Implied
 from pygsp_joint.model.records.gaps import interpolated
 from pygsp_joint.model.records.network import Network
 from pygsp_joint.model.storage.folder import Folder
 from pygsp_joint.spectrum.records import SEED
 
 _MOST_PROBES, _MOST_STEPS = 300, 256  # More would take longer, and choose the same rules.
+_ENOUGH = 4  # Readings to learn a sensor from, if the others say nothing of it.
 _RIDGES = np.array([1e12, 100, 10, 1, 0.1, 0.01])  # On the drift: from none to a free one.
 # What a probe's level and its changes are worth, in independent errors. Larger values favour the
 # rule that did best, and smaller ones an average of many, which is safer with few sensors.
@@ -97,7 +99,7 @@ class Places:
     ``levels`` are NaN for the latter. ``shares[term, recipe, ridge]`` blend the rules and drifts.
     ``sizes`` are the probes' errors in the two terms, and ``spreads`` how much the sensors differ
     in them. ``stretch`` fits the band to the probes' errors. ``held_out`` has their RMS error, and
-    then those of the plain rules.
+    then those of the plain rules. ``fits`` has the offset and gain of sensors with a few readings.
     """
 
     network: Network
@@ -109,23 +111,26 @@ class Places:
     spreads: NDArray
     stretch: NDArray
     held_out: NDArray
+    fits: NDArray
 
     @classmethod
     def learn(cls, network: Network, values: NDArray) -> Self | None:
         """Learn from records with holes. None says that there is nothing to fill, or to go by."""
         known = ~np.isnan(values)
         counts = known.sum(axis=(1, 2))
-        seen = counts > 0
-        if seen.all() or seen.sum() < 2:
+        if not counts.any():
             return None
-        centre, extent = np.nanmin(values), np.nanmax(values) - np.nanmin(values)
-        if not extent:
+        rich = counts >= np.median(counts[counts > 0]) / 4
+        if rich.all() or rich.sum() < 2 or not (extent := np.ptp(values[known])):
+            return None
+        centre = values[known].min()
+        levels, changes = _split((values - centre) / extent, known)
+        seen = rich | (counts * _unshared(network, changes, rich) >= _ENOUGH)
+        if seen.all():
             return None
         rng = np.random.default_rng(SEED)
-        probes = np.flatnonzero(seen & (counts >= np.median(counts[seen]) / 4))
-        probes = np.sort(rng.permutation(probes)[:_MOST_PROBES])
+        probes = np.sort(rng.permutation(np.flatnonzero(rich))[:_MOST_PROBES])
         steps = np.sort(rng.permutation(np.flatnonzero(known[probes].any(axis=0)))[:_MOST_STEPS])
-        levels, changes = _split((values - centre) / extent, known)
         terms = (levels[:, None], changes.reshape(len(seen), -1)[:, steps])
         scored = known[probes].reshape(len(probes), -1)[:, steps]
 
@@ -148,24 +153,42 @@ class Places:
         stretch = np.array(stretch / special.ndtri((1 + _BAND) / 2) + _ROUNDING)
         spreads = np.sqrt([term[seen].var(axis=0, ddof=1).mean() for term in terms]) + _ROUNDING
         held_out = extent * np.append(np.sqrt(np.mean(errors[scored] ** 2)), plain)
-        levels = np.where(seen, centre + extent * levels, np.nan)
+        levels, fits = np.where(seen, centre + extent * levels, np.nan), np.zeros((len(seen), 2))
         scales = (extent * sizes, extent * spreads, stretch)
-        return cls(network, levels, probes, recipes, shares, *scales, held_out)
+        places = cls(network, levels, probes, recipes, shares, *scales, held_out, fits)
+        if counts[~seen].any():
+            implied = places._implied(levels[:, None, None] + extent * changes, ~seen)
+            fits[~seen] = implied.fit(values[~seen])[0]
+        return places
 
     @property
     def unseen(self) -> NDArray:
-        """Which sensors had no readings to learn from."""
+        """Which sensors had too few readings to learn from."""
         return np.isnan(self.levels)
 
-    def fill(self, filled: NDArray, absent: NDArray) -> tuple[NDArray, NDArray]:
+    def absent(self, values: NDArray, *, ahead: bool = False) -> NDArray:
+        """Which of the unseen sensors lack most of these records too.
+
+        A forecast ``ahead`` of them cannot fit a sensor anew, so it leaves out those that are new.
+        """
+        lacking = np.isnan(values).mean(axis=(1, 2))
+        is_new = (lacking < 1) & ~self.fits.any(axis=1)
+        return self.unseen & (lacking > 0.5) & ~(ahead & is_new)
+
+    def fill(
+        self, filled: NDArray, absent: NDArray, values: NDArray | None = None
+    ) -> tuple[NDArray, NDArray]:
         """Return the values and standard errors of the ``absent`` sensors, as ``(absent, R, T)``.
 
-        They must be among the unseen. The values are linear in the others' ``filled`` records, and
-        the errors are those that remain if these are right.
+        They must be among the unseen. The errors are those that remain if the others' ``filled``
+        records are right. ``values``, the records with their holes, add the sensors' own readings.
         """
-        shape = (int(absent.sum()), *filled.shape[1:])
         if not absent.any():
-            return np.empty(shape), np.empty(shape)
+            return filled[absent], filled[absent]
+        own = None if values is None else values[absent]
+        return self._implied(filled, absent).corrected(self.fits[absent], own)
+
+    def _implied(self, filled: NDArray, absent: NDArray) -> Implied:
         values, levels = filled.reshape(len(filled), -1), self.levels
         newcomers = self.unseen & ~absent
         if newcomers.any():
@@ -178,8 +201,12 @@ class Places:
             _Term.estimate, blends, (levels, changes), self.sizes / self.spreads
         )
         of_change = of_change * np.sqrt(blends[1].unrest(misses / self.sizes[1]))
-        deviations = self.stretch * np.hypot(self.sizes[0] * of_level, self.sizes[1] * of_change)
-        return (level + change).reshape(shape), deviations.reshape(shape)
+        errors = self.stretch * self.sizes[0] * of_level, self.stretch * self.sizes[1] * of_change
+        misses = (misses / self.sizes[1]).reshape(-1, *filled.shape[1:])
+        memory = (misses[..., 1:] * misses[..., :-1]).sum() / ((misses**2).sum() + _ROUNDING)
+        shape = (-1, *filled.shape[1:])
+        parts = (level[..., None], change.reshape(shape), errors[0][..., None])
+        return Implied(*parts, errors[1].reshape(shape), float(np.clip(memory, 0, 0.99)))
 
     @cached_property
     def _blends(self) -> list[_Term]:
@@ -196,7 +223,7 @@ class Places:
         error, *plain = self.held_out
         others = ", ".join(f"{kriging.NAMES[kind]} {own:.3g}" for kind, own in enumerate(plain))
         lines = [
-            f"Sensors without readings: {self.unseen.sum():,}, filled mostly by "
+            f"Sensors with few readings or none: {self.unseen.sum():,}, filled mostly by "
             f"{kriging.NAMES[by_kind.argmax()]}.",
             f"  RMS error on {len(self.probes)} others, each left out: {error:.3g} ({others}).",
         ]
@@ -230,8 +257,10 @@ class Places:
             folder.take(name, shape, within=(0, np.inf))
             for name, shape in (("sizes", (2,)), ("spreads", (2,)), ("stretch", ()))
         )
-        held_out = folder.take("held_out", (None,))
-        return cls(network, levels, probes, recipes, shares, sizes, spreads, stretch, held_out)
+        held_out, fits = folder.take("held_out", (None,)), folder.take("fits", (len(levels), 2))
+        return cls(
+            network, levels, probes, recipes, shares, sizes, spreads, stretch, held_out, fits
+        )
 
 
 def _spans(table: NDArray) -> NDArray:
@@ -263,6 +292,17 @@ def _split(values: NDArray, known: NDArray) -> tuple[NDArray, NDArray]:
         levels = (given - common).sum(axis=(1, 2), where=known) / counts
         common = (given - levels[:, None, None]).sum(axis=0, where=known) / n_reports
     return levels, common + interpolated(given - levels[:, None, None] - common, known)
+
+
+def _unshared(network: Network, changes: NDArray, rich: NDArray) -> float:
+    """Return the share of the changes' variance that neither the neighbours nor all sensors have.
+
+    The smaller it is, the more readings a sensor needs before they say more than its place does.
+    """
+    changes, weights = changes[rich].reshape(rich.sum(), -1), network.weights[rich][:, rich]
+    near = weights @ changes / np.maximum(weights.sum(axis=1), 1e-300)[:, None]
+    left = min(np.var(changes - near), changes.var(axis=0, ddof=1).mean())
+    return float(left / (changes.var() + _ROUNDING**2))
 
 
 def _weighed(
