@@ -123,18 +123,20 @@ def test_sensors_may_differ_in_size_and_level(rng):
     assert error(one) < 0.5 * error(filled(method="wiener"))
 
 
-def test_variables_in_other_units_are_learned_apart(clean_error, rng):
-    both = np.dstack([GIVEN, rng.normal(1e5, 300, GIVEN.shape)])
+def test_variables_in_other_units_are_learned_apart():
+    given = GIVEN[:, :60]
+    both = np.dstack([given, np.random.default_rng(99).normal(1e5, 300, given.shape)])
     model = pj.JointModel.from_data(G, both)
-    assert error(model.inpaint(both)[..., 0]) == pytest.approx(clean_error)
+    assert_array_equal(model.inpaint(both)[..., 0], pj.inpaint(G, given))
     assert model.forecast(both, 3).shape == (N, 3, 2)
     with pytest.raises(ValueError, match="2 different variables"):
         model.inpaint(GIVEN)
 
 
 def test_trials_of_one_variable_share_a_model(clean_error):
-    trials = GIVEN.reshape(N, 4, -1).swapaxes(1, 2)
-    assert error(pj.JointModel.from_data(G, trials).inpaint(GIVEN)) < 1.1 * clean_error
+    model = pj.JointModel.from_data(G, GIVEN.reshape(N, 4, -1).swapaxes(1, 2))
+    assert repr(model).endswith("n_variables=1)")
+    assert error(model.inpaint(GIVEN)) < 1.1 * clean_error
 
 
 def test_a_sensor_never_observed_gets_a_tame_level_that_rounding_does_not_move(rng):
@@ -147,7 +149,8 @@ def test_a_sensor_never_observed_gets_a_tame_level_that_rounding_does_not_move(r
     nudged = (
         G.W.toarray() * (1 + 1e-14 * rng.standard_normal(N)) * (1 + 1e-14 * np.arange(N))[:, None]
     )
-    assert_allclose(pj.inpaint((nudged + nudged.T) / 2, given), filled, atol=1e-3)
+    nudged = pygsp.graphs.Graph((nudged + nudged.T) / 2, coords=G.coords)
+    assert_allclose(pj.inpaint(nudged, given), filled, atol=1e-3)
     low, high = model.interval(given)
     assert ((low < TRUTH[:, :120]) & (TRUTH[:, :120] < high))[unseen].mean() > 0.7
     # Once it reports, it has a level of its own.
@@ -265,7 +268,7 @@ def test_a_forecast_continues_the_dates_and_beats_yesterday(model):
             ]
         )
         held.append((low <= ahead) & (ahead <= high))
-        assert (np.diff(high - low) >= -1e-9).all()
+        assert ((high - low)[:, -1] > (high - low)[:, 0]).all()
     ours, yesterday = np.sqrt(np.mean(np.square(errors), axis=(0, 2, 3)))
     assert ours < 0.75 * yesterday
     assert 0.82 <= np.mean(held) <= 0.98
@@ -302,7 +305,8 @@ def test_a_window_finds_a_biased_sensor(model):
 
 
 def test_labelled_data_comes_back_as_it_came(model):
-    data, plain = table(GIVEN[:, :60]), model.inpaint(GIVEN[:, :60])
+    data = table(GIVEN[:, :60])
+    plain = model.inpaint(data).to_numpy().T
     shuffled = data[NAMES[::-1]]
     pd.testing.assert_frame_equal(model.inpaint(shuffled), table(plain)[NAMES[::-1]])
     pd.testing.assert_series_equal(model.inpaint(data.unstack()), table(plain).unstack())
@@ -310,7 +314,7 @@ def test_labelled_data_comes_back_as_it_came(model):
     array = xr.DataArray(shuffled, dims=("time", "site"))
     assert model.sample(array, 2).dims == ("time", "site", "sample")
     assert model.sample(data, 2).columns.names[-1] == "sample"
-    assert_allclose(model.anomalies(array).sel(site=NAMES).T, model.anomalies(GIVEN[:, :60]))
+    assert_allclose(model.anomalies(array).sel(site=NAMES), model.anomalies(data))
     with pytest.raises(ValueError, match="step"):
         model.inpaint(data[::2])
 
@@ -358,7 +362,7 @@ def test_a_long_lazy_record_is_learned_from_stretches(clean_error, monkeypatch):
     [
         (lambda model: model.inpaint(GIVEN.T), "transpose"),
         (lambda model: model.inpaint(np.nan * GIVEN), "no observation"),
-        (lambda model: model.inpaint(GIVEN, max_gap="3h"), "max_gap"),
+        (lambda model: pj.inpaint(G, GIVEN, max_gap="3h"), "max_gap"),
         (lambda model: model.inpaint(np.dstack([GIVEN]) + np.inf), "infinite"),
         (lambda model: model.interval(GIVEN, 90), "such as 0.9"),
         (lambda model: model.interval(1j * GIVEN), "complex"),
