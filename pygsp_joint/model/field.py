@@ -75,7 +75,7 @@ class Field:
         """Learn to forecast, from records that end where the signal does."""
         last = slice(-forecasting.per_record(forecasting.STEPS, len(values), 1), None)
         values, setting = values[..., last], setting.during(last)
-        known, cycles = ~np.isnan(values), outlook.cycles_of(self._leader)
+        known, cycles = ~np.isnan(values), self._leader.cycles
         if not known.all():
             mean = self._complete(values, setting, blended=False).mean
             values = np.where(known, values, mean[..., : values.shape[2]])
@@ -198,7 +198,7 @@ class Field:
         silent = int((~np.isnan(record)).any(axis=(0, 1))[::-1].argmax())
         member, n_times = self._leader, record.shape[2] - silent
         wide = np.pad(record, [(0, 0), (0, 0), (0, steps)], constant_values=np.nan)
-        seen, cycles = member.view(wide, setting), outlook.cycles_of(member)
+        seen, cycles = member.view(wide, setting), member.cycles
         # Without dates, less than a cycle does not tell where in the cycle it lies.
         is_lost = (
             cycles

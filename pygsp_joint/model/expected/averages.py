@@ -18,7 +18,8 @@ def by_bin(values: NDArray, bins: NDArray, n_bins: int) -> tuple[NDArray, NDArra
     places = (columns, np.arange(len(columns)))
     pool = sparse.csr_array((np.ones(len(columns)), places), shape=(n_bins, len(columns)))
     sums, counts = (
-        (pool @ part.reshape(len(part), -1).T).T for part in (np.where(known, values, 0), known)
+        (pool @ part.reshape(len(part), len(columns)).T).T
+        for part in (np.where(known, values, 0), known)
     )
     return sums, counts
 

@@ -22,6 +22,7 @@ _FEWEST_TURNS = 2.5
 _MOST_BINS = {DAY: 1_440, WEEK: 7 * 288, YEAR: 366}
 _CHANCE = 3e-3  # A cycle is taken if noise would show it less often than this,
 _LEAST_SHARE = 0.03  # and if it is this share of what the others leave. Less is not worth its time.
+_LEVELS = 0.05  # What the values count for in finding a phase, beside their changes.
 _SMOOTH = 0.95  # A day with this share of its power in two harmonics looks like the sun's.
 
 
@@ -168,19 +169,11 @@ class Cycles:
         """Return for each record the steps by which the profiles must move to match it best."""
         length, phases = self.lengths[-1], []
         profile = self.at(np.arange(length)[None] * self.step)[:, 0]
-        first, second = fft.rfft(profile), fft.rfft(profile**2)
-        for record, when in zip(values.swapaxes(0, 1), steps, strict=True):
-            sums, counts = by_bin(
-                (record - mean_of(record, 1))[:, None], when[None] % length, length
-            )
-            sums, spectrum = fft.rfft(sums).conj(), fft.rfft(counts).conj()
-            level = (
-                fft.irfft(spectrum * first, length) ** 2
-                / np.maximum(counts.sum(axis=1), 1)[:, None]
-            )
-            misfit = fft.irfft((spectrum * second - 2 * sums * first).sum(axis=0), length)
-            misfit -= level.sum(axis=0)
-            phases.append(np.argmax(misfit <= misfit.min() + 1e-9 * counts.sum()))
+        for record, when in zip(values.swapaxes(0, 1), steps % length, strict=True):
+            # Slow departures would pass for a shift. They hardly show in the changes.
+            misfit = _misfit(np.diff(record), when[1:], profile - np.roll(profile, 1, axis=1))
+            misfit += _LEVELS * _misfit(record, when, profile)
+            phases.append(np.argmax(misfit <= misfit.min() + 1e-9 * record.size))
         return np.array(phases)
 
     def summary(self) -> str:
@@ -215,6 +208,16 @@ class Cycles:
         )
         start, offset = (float(folder.take(name, ())) for name in ("start", "offset"))
         return cls(tuple(each), step, dated, start, offset, by_wall, is_sure)
+
+
+def _misfit(record: NDArray, bins: NDArray, profile: NDArray) -> NDArray:
+    """Return the squared error of the profile at each shift, up to a constant and any levels."""
+    length = profile.shape[1]
+    sums, counts = by_bin((record - mean_of(record, 1))[:, None], bins[None], length)
+    totals = np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    sums, counts, first = fft.rfft(sums).conj(), fft.rfft(counts).conj(), fft.rfft(profile)
+    squares = fft.irfft((counts * fft.rfft(profile**2) - 2 * sums * first).sum(axis=0), length)
+    return squares - (fft.irfft(counts * first, length) ** 2 / totals).sum(axis=0)
 
 
 def _calendar(step: float, size: int) -> Iterator[Cycle]:

@@ -21,6 +21,7 @@ _CAUTION = 1.2  # A part is dropped unless its power is so many times its chance
 _OUTLYING = 3.0  # In mean absolute deviations. A holiday counts as a value only this far off.
 _ROUNDS = 5
 _QUIETEST = 0.1  # The least relative scale of a bin. Less would make spikes of small events.
+_UNEVEN = 0.1  # Scales whose logarithms differ by less, beyond chance, are all taken as 1.
 _PRIOR_VALUES = 12  # What the network's scale in a bin is worth, beside a sensor's own values.
 
 
@@ -84,7 +85,9 @@ def bin_scales(left: NDArray, bins: NDArray, n_bins: int) -> NDArray:
     width = _BINS_POOLED if n_bins > _FINE_BINS else 1
     sums, counts = (width * _pooled(x, width) for x in by_bin(squares, bins, n_bins))
     common = (sums.sum(axis=0) + 1) / (counts.sum(axis=0) + 1)
-    return np.sqrt((sums + _PRIOR_VALUES * common) / (counts + _PRIOR_VALUES) + _QUIETEST**2)
+    scales = np.sqrt((sums + _PRIOR_VALUES * common) / (counts + _PRIOR_VALUES) + _QUIETEST**2)
+    chance = (2 * counts[counts > 0].mean()) ** -0.5
+    return scales if np.log(scales).std() > _UNEVEN + chance else np.ones(scales.shape)
 
 
 def _drawn_in(values: NDArray, bins: NDArray, n_bins: int) -> NDArray:

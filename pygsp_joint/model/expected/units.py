@@ -69,7 +69,7 @@ class Units:
         return replace(self, level=level, doubt=self.doubt * ~is_new)
 
     def along(self, mean: NDArray, scale: NDArray) -> Self:
-        """Return the units of departures from a ``mean``, which changes in time as ``scale`` does."""
+        """Return the units of departures from a ``mean``, of a ``scale``. Both change in time."""
         level = self.level + self.scale * mean
         return replace(self, level=level, scale=self.scale * scale, doubt=self.doubt / scale)
 

@@ -51,7 +51,7 @@ def judge(
         for record, times in zip(
             values.swapaxes(0, 1), _rows(whole.course.times, values), strict=True
         ):
-            repeats = outlook.repeats_of(outlook.cycles_of(member), times)
+            repeats = outlook.repeats_of(member.cycles, times)
             earlier.append(repeats.of(record, origins.repeat(len(horizons)), targets.ravel()))
         found = (
             np.stack(parts, axis=1).reshape(truth.shape) for parts in zip(*earlier, strict=True)

@@ -33,10 +33,11 @@ def _shares(errors: NDArray, classes: NDArray) -> NDArray:
     found: list[NDArray] = []
     shares = []
     for number in range(2 * N_DEPTHS):
-        # A class starts from all readings, or if no sensor reports, from holes that are as deep.
+        # A class with few readings leans on the class that is most like it, or on all readings.
+        alike = number - N_DEPTHS if number >= N_DEPTHS else number - 1
         own, prior = (
             errors[:, classes == number],
-            found[number - N_DEPTHS] if number >= N_DEPTHS else pooled,
+            found[alike] if number >= N_DEPTHS - 1 else pooled,
         )
         found.append((own @ own.T + _POOLED_READINGS * prior) / (own.shape[1] + _POOLED_READINGS))
         moments = found[-1] / (np.diag(found[-1]).min() or 1.0)

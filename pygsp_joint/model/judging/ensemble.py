@@ -1,6 +1,7 @@
 """The candidates for a fill, and how their blend completes a record."""
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -13,7 +14,7 @@ from pygsp_joint.model.expected.units import Units
 from pygsp_joint.model.judging import plain
 from pygsp_joint.model.judging.holding_out import N_DEPTHS, hole_classes
 from pygsp_joint.model.judging.member import Member, View
-from pygsp_joint.model.records.gaps import interpolated
+from pygsp_joint.model.records.gaps import DEPTHS, interpolated
 from pygsp_joint.model.records.network import Network
 from pygsp_joint.model.records.setting import Setting
 from pygsp_joint.model.storage.folder import Folder, under
@@ -84,14 +85,14 @@ class Ensemble:
         """Return how far a candidate's fill is from the leader's ``guess``."""
         known = ~np.isnan(readings)
         if isinstance(candidate, str):
-            cycles = self.members[0].terms and self.members[0].terms.cycles
             given = plain.Given(
                 np.where(known, guess, np.nan),
+                guess,
                 leader.units,
                 self.weights,
-                cycles.lengths[-1] if cycles else 0,
+                self.members[0].longest_cycle,
             )
-            return plain.filled(candidate, given, guess) - guess
+            return plain.filled(candidate, given) - guess
         is_shared = candidate.terms and candidate.terms is leader.terms
         units = view.units if is_shared else candidate.view(readings, setting).units
         found = candidate.departures.posterior(units.standard(guess), known, self.weights)
@@ -110,21 +111,17 @@ class Ensemble:
     @classmethod
     def from_folder(cls, folder: Folder, network: Network, nodes: NDArray) -> Self:
         """Undo :meth:`to_arrays`. Format 1 has no plain methods, and classes by depth alone."""
-        methods, n_classes = (), N_DEPTHS
+        methods: tuple[str, ...]
+        methods, rows = (), np.minimum(np.arange(2 * N_DEPTHS) % N_DEPTHS, len(DEPTHS))
         if "methods" in folder.arrays:
             used = folder.take("methods", (len(plain.METHODS),), "b")
-            methods, n_classes = tuple(np.array(list(plain.METHODS))[used].tolist()), 2 * N_DEPTHS
-        shares = folder.take("shares", (n_classes, None), within=(-1e-9, 1 + 1e-9))
+            methods, rows = tuple(compress(plain.METHODS, used)), np.arange(2 * N_DEPTHS)
+        shares = folder.take("shares", (rows.max() + 1, None), within=(-1e-9, 1 + 1e-9))
         if not np.allclose(shares.sum(axis=1), 1):
             raise ValueError("the shares do not sum to 1")
         count = max(shares.shape[1] - len(methods), 1)
         members = (Member.from_folder(folder / f"member{i}", network, nodes) for i in range(count))
-        return cls(
-            network.weights,
-            tuple(members),
-            np.tile(shares, (2 * N_DEPTHS // n_classes, 1)),
-            methods,
-        )
+        return cls(network.weights, tuple(members), shares[rows], methods)
 
 
 def say(candidate: Member | str, view: View, posterior: Posterior) -> NDArray | float:

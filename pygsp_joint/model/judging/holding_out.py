@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from pygsp_joint.model.records.gaps import DEPTHS, depth_classes, gap_lengths
+from pygsp_joint.model.records.gaps import DEPTHS, depths, gap_lengths
 from pygsp_joint.spectrum.records import SEED
 
-N_DEPTHS = len(DEPTHS) + 1
+_DEPTHS = (*DEPTHS, 30)  # A sensor that is out for long is filled otherwise than in an outage.
+N_DEPTHS = len(_DEPTHS) + 1
 
 # The shares that are held out. More would leave a record unlike the one that is to be filled.
 _COPIED = 0.12  # At most, in the shape of the record's own holes.
@@ -18,7 +19,7 @@ _OUTAGE = 24  # Steps.
 
 def hole_classes(known: NDArray) -> NDArray:
     """Number the holes by their depth. Those at steps when no sensor reports come after."""
-    return depth_classes(known) + N_DEPTHS * ~known.any(axis=0)
+    return np.digitize(depths(known), _DEPTHS) + N_DEPTHS * ~known.any(axis=0)
 
 
 def held_out(known: NDArray, cycle: int = 0) -> NDArray:

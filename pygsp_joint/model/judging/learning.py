@@ -23,7 +23,7 @@ from pygsp_joint.model.judging.calibration import Calibration
 from pygsp_joint.model.judging.ensemble import Ensemble, say
 from pygsp_joint.model.judging.holding_out import N_DEPTHS, held_out, hole_classes
 from pygsp_joint.model.judging.member import Member, view
-from pygsp_joint.model.records.gaps import interpolated
+from pygsp_joint.model.records.gaps import depth_classes, interpolated
 from pygsp_joint.model.records.network import Network
 from pygsp_joint.model.records.setting import Setting
 from pygsp_joint.spectrum.records import SEED, tracked
@@ -104,8 +104,7 @@ def learn(
         for m, p in zip(starts, pupils, strict=True)
     ]
     members += others
-    applies = (True, weights.nnz, terms and terms.cycles)
-    methods = [name for name, does in zip(plain.METHODS, applies, strict=True) if does]
+    methods = plain.that_apply(weights, first.longest_cycle)
     trial = Ensemble(weights, tuple(members), np.empty(0), tuple(methods))
 
     start = interpolated(seen.units.standard(cleaned), training)
@@ -127,7 +126,7 @@ def learn(
 
     calibration, notes = Calibration.learn(np.empty(0), np.empty(0)), []
     if calibrate:
-        blended, depths = (shares[classes].T * errors).sum(axis=0), classes % N_DEPTHS
+        blended, depths = (shares[classes].T * errors).sum(axis=0), depth_classes(training)[hidden]
         guess[hidden] = readings[hidden] + blended
         scores = seen.units.standard(readings) - seen.units.standard(guess)
         scores = (scores / np.hypot(spread(posterior), seen.units.doubt + 1e-300))[hidden]

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from pygsp_joint.model.departures.law import Departures
 from pygsp_joint.model.expected.averages import variance_of
+from pygsp_joint.model.expected.cycles import Cycles
 from pygsp_joint.model.expected.terms import Course, Terms
 from pygsp_joint.model.expected.units import Units
 from pygsp_joint.model.records.network import Network
@@ -30,6 +31,16 @@ class Member:
     units: Units
     departures: Departures
     terms: Terms | None = None
+
+    @property
+    def cycles(self) -> Cycles | None:
+        """The cycles that it expects."""
+        return self.terms.cycles if self.terms else None
+
+    @property
+    def longest_cycle(self) -> int:
+        """In steps, or 0."""
+        return self.cycles.lengths[-1] if self.cycles else 0
 
     def view(self, readings: NDArray, setting: Setting) -> View:
         """Take in a record, and the sensors in it that had no readings to learn from."""

@@ -49,7 +49,7 @@ class Verdict:
         """Undo :meth:`to_arrays`."""
         size, count = len(member.units.level), len(forecaster.arrays["horizons"])
         n_candidates = (
-            2 + bool(member.terms) + 2 * len(repeats_of(cycles_of(member), np.empty(0)).periods)
+            2 + bool(member.terms) + 2 * len(repeats_of(member.cycles, np.empty(0)).periods)
         )
         positive = (-1e-9, np.inf)
         return cls(
@@ -59,11 +59,6 @@ class Verdict:
             folder.take("quantiles", widths.NORMAL_QUANTILES.shape, within=positive),
             folder.take("usual_change", (size,), within=positive),
         )
-
-
-def cycles_of(member: Member) -> Cycles | None:
-    """Return the cycles that a member expects."""
-    return member.terms and member.terms.cycles
 
 
 def repeats_of(cycles: Cycles | None, times: NDArray) -> Repeats:
@@ -115,7 +110,7 @@ def blended(
     departures = view.units.during(slice(n_times)).standard(recent[:, None])[:, 0]
     candidates = [forecaster.predict(recent, known, steps), recent[:, -1:] + np.zeros(steps)]
     if view.course:
-        repeats = repeats_of(cycles_of(member), view.course.times[0])
+        repeats = repeats_of(member.cycles, view.course.times[0])
         neighbours = forecaster.arrays["neighbours"]
         long, given = continuation.inputs(departures, origin, ahead[None], neighbours, repeats)
         continued = long[:, 0] + np.einsum(
@@ -131,6 +126,7 @@ def blended(
     def at(deviation: float) -> NDArray:
         size = forecaster.spread(verdict.spread, known, steps)
         size *= unrest(departures, known, origin, ahead, verdict.usual_change)[:, 0]
+        size = np.maximum.accumulate(size, axis=1)
         error = np.sign(deviation) * size * widths.quantile(verdict.quantiles, abs(deviation))
         return future.natural(future.standard(mean[:, None]) + error[:, None])[:, 0]
 
