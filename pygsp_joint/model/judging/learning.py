@@ -18,7 +18,7 @@ from pygsp_joint.model.departures.whitening import Whitening
 from pygsp_joint.model.expected.terms import Terms
 from pygsp_joint.model.expected.units import Units, spread_grows
 from pygsp_joint.model.judging import plain, summary
-from pygsp_joint.model.judging.blending import blend_shares
+from pygsp_joint.model.judging.blending import judged_shares
 from pygsp_joint.model.judging.calibration import Calibration
 from pygsp_joint.model.judging.ensemble import Ensemble, say
 from pygsp_joint.model.judging.holding_out import N_DEPTHS, held_out, hole_classes
@@ -30,6 +30,7 @@ from pygsp_joint.spectrum.records import SEED, tracked
 
 _HUGE = 2_000_000  # Values. Above this, fewer members are tried.
 _FEWEST_HELD_OUT = 20
+_BLOCK = 32  # Steps of one sensor, within which held-out errors are not independent.
 _GROSS = 3.0  # In a sensor's deviations. A smaller spike may be the sharp peak of a cycle.
 
 
@@ -122,7 +123,8 @@ def learn(
     errors = np.vstack([error, error + np.multiply(changes, says)])
     sizes = np.broadcast_to(Units.learn(cleaned, known, weights).scale, known.shape)[hidden]
     classes = hole_classes(training)[hidden]
-    shares = blend_shares(errors / sizes, classes)
+    blocks = np.flatnonzero(hidden) // min(_BLOCK, known.shape[2] // 6 + 1)
+    shares = judged_shares(errors / sizes, classes, blocks, len(members))
 
     calibration, notes = Calibration.learn(np.empty(0), np.empty(0)), []
     if calibrate:
