@@ -20,8 +20,9 @@ _NAMES = {DAY: "the day", WEEK: "the week", YEAR: "the year"}
 
 _FEWEST_TURNS = 2.5
 _MOST_BINS = {DAY: 1_440, WEEK: 7 * 288, YEAR: 366}
-_CHANCE = 3e-3  # A cycle is taken if noise would show it less often than this,
-_LEAST_SHARE = 0.03  # and if it is this share of what the others leave. Less is not worth its time.
+# A cycle is taken if noise would show it with less than the first chance, and it is more than the
+# second share of what the others leave. A strong one needs less proof: to miss it does more harm.
+_EVIDENCE = ((3e-3, 0.03), (0.1, 0.4))
 _LEVELS = 0.05  # What the values count for in finding a phase, beside their changes.
 _SMOOTH = 0.95  # A day with this share of its power in two harmonics looks like the sun's.
 
@@ -162,7 +163,7 @@ class Cycles:
         left = left - _slow_level(left, cycle, times, length)
         cycle, chance = cycle.learned(left, times)
         share = variance_of(cycle.at(times) + 0 * left) / (variance_of(left) + 1e-6)
-        is_real = chance < _CHANCE and share > _LEAST_SHARE
+        is_real = any(chance < most and share > least for most, least in _EVIDENCE)
         return replace(self, each=(*self.each, cycle)) if is_real else self
 
     def _phases(self, values: NDArray, steps: NDArray) -> NDArray:

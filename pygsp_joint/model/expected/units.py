@@ -10,11 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from pygsp_joint.model.expected.averages import mean_of, moving_mean
+from pygsp_joint.model.records.gaps import interpolated
 from pygsp_joint.model.kinds.markers import extent_of
 from pygsp_joint.model.storage.folder import Folder
 
 _PRIOR_READINGS = 2  # What the neighbours' level and scale are worth beside a sensor's own.
 _LEAST_DOUBT = 1e-9
+_WANDERING = 1.0  # In deviations. A mean that stays within this has not left the level.
 _SEASON_ROUNDS = 3
 _SPREAD_CORRELATION = 0.1  # How clearly spread must grow with level for roots to be tried.
 
@@ -67,6 +70,20 @@ class Units:
         offsets /= np.maximum(known.sum(axis=(1, 2), keepdims=True), 1)
         level = self.level + is_new * offsets * self.scale
         return replace(self, level=level, doubt=self.doubt * ~is_new)
+
+    def following(self, readings: NDArray, span: int) -> Self:
+        """Move the levels after a record that has left them for about ``span`` steps, or for good."""
+        values = self.standard(readings)
+        known, means = ~np.isnan(values), moving_mean(values, span | 1)
+        # The mean of fewer readings may be a passing peak.
+        counts = np.minimum(known.sum(axis=2, keepdims=True), span)
+        limit = _WANDERING * (span / np.maximum(counts, 1)) ** 0.25
+        if (abs(means) <= limit).all(where=known):
+            return self
+        shifts = interpolated(means * (1 - (limit / np.maximum(abs(means), limit)) ** 2), known)
+        seen = known.any(axis=2, keepdims=True)
+        shifts = np.where(seen, shifts, mean_of(np.where(seen, shifts, np.nan), 0))
+        return replace(self, level=self.level + self.scale * shifts)
 
     def along(self, mean: NDArray, scale: NDArray) -> Self:
         """Return the units of departures from a ``mean``, of a ``scale``. Both change in time."""

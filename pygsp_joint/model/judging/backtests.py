@@ -16,8 +16,10 @@ from pygsp_joint.model.records.setting import Setting
 
 # The terms are learned anew from these shares of the record, and forecast from then on.
 _CUTS = (0.4, 0.55, 0.7, 0.85)
-_REWEIGHTINGS = 4
+_NEAR = 0.1  # Beyond this share of a cycle, squared errors are ruled by holidays and count ever less.
+_REWEIGHTINGS = 8
 _DISTRUST = 10  # That departures do not last is worth so many independent forecasts.
+_LOYALTY = 5.0  # The pull towards the median of recent cycles, in cycles' worth.
 _EVEN = 0.1  # The pull towards equal shares, in independent forecasts' worth.
 _HOPE = 0.5  # Such a band widens by this share over the root of the independent forecasts.
 _HOPELESS = 1.5  # A candidate with so many times the best one's error gets no share.
@@ -62,8 +64,13 @@ def judge(
 
     errors = np.array([joined(candidate - truth) for candidate in candidates]) * scored
     scale = forecaster.arrays["scale"]
+    squared = 1 / (1 + (horizons / (_NEAR * member.longest_cycle or np.inf)) ** 4)
     independent = np.maximum(values.shape[1] * (np.ptp(origins) + 1) / horizons, 1)
-    shares = _shares(errors / np.where(scale > 0, scale, 1)[:, None, None], scored, independent)
+    doubts = np.tile(_EVEN / independent, (len(errors), 1))
+    if len(errors) > 3 and not setting.names:
+        # A few cycles cannot prove much against their median, which holidays do not move.
+        doubts[:-1] += _LOYALTY * (1 - squared) * repeats.lengths[-1] / independent[0]
+    shares = _shares(errors / np.where(scale > 0, scale, 1)[:, None, None], scored, doubts, squared)
     error = np.einsum("cnoh,ch->noh", errors, shares)
 
     # The band is that of the departures, so it follows their scale through the day.
@@ -149,17 +156,20 @@ def _continued(
         # Overlapping forecasts are few independent ones, which the folds do not show.
         least = _DISTRUST * horizon / (values.shape[1] * (np.ptp(origins) + 1))
         inputs = given[..., index].reshape(len(given), *scored.shape[:2])
-        found, left = blend.learn_weights(inputs, wanted[..., index], scored[..., index], least)
+        limit = continuation.limit_of(wanted[..., index], scored[..., index])
+        tamed = np.clip(wanted[..., index], -limit, limit)
+        found, left = blend.learn_weights(inputs, tamed, scored[..., index], least)
         weights.append(found)
-        forecasts[..., index] = wanted[..., index] - left
+        forecasts[..., index] = tamed - left
     then = type(units)(level, scale, units.doubt, units.rooted)
     return np.transpose(weights), then.natural(long + forecasts.reshape(level.shape))
 
 
-def _shares(errors: NDArray, scored: NDArray, independent: NDArray) -> NDArray:
+def _shares(errors: NDArray, scored: NDArray, doubts: NDArray, squared: NDArray) -> NDArray:
     """Return the shares at each horizon with the least sum of squared and absolute error.
 
-    Both count relative to the best candidate's. The horizons on both sides count half.
+    Both count relative to the best candidate's. The squared error has the weight ``squared``. The
+    horizons on both sides count half.
     """
     n_candidates, n_horizons = len(errors), errors.shape[-1]
     samples = [errors[..., index][:, scored[..., index]] for index in range(n_horizons)]
@@ -170,18 +180,17 @@ def _shares(errors: NDArray, scored: NDArray, independent: NDArray) -> NDArray:
     near[0, 1:] = 0  # One step ahead is like no other.
     for _ in range(_REWEIGHTINGS):
         moments = []
-        for sample, share in zip(samples, shares.T, strict=True):
+        for sample, share, weight in zip(samples, shares.T, squared, strict=True):
             error = abs(share @ sample) + 1e-9
-            emphasis = 1 / (error**2).mean() + 1 / (error + 0.1 * error.mean()) / error.mean()
+            emphasis = weight / (error**2).mean() + (1 - weight / 2) / (error + 0.1 * error.mean()) / error.mean()
             moments.append((sample * emphasis) @ sample.T / len(error))
         pooled = np.tensordot(near / near.sum(axis=1, keepdims=True), moments, 1)
         for index, own in enumerate(pooled):
             useful = sizes[index] <= _HOPELESS * sizes[index].min()
             own = own[np.ix_(useful, useful)]
-            even = _EVEN / independent[index] + 1e-6
             shares[:, index] = 0
             shares[useful, index] = least_variance(
-                own / (np.diag(own).min() + 1e-12) + even * np.eye(len(own))
+                own / (np.diag(own).min() + 1e-12) + np.diag(doubts[useful, index] + 1e-6)
             )
     return shares
 
