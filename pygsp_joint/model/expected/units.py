@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from pygsp_joint.model.expected.averages import mean_of, moving_mean
-from pygsp_joint.model.records.gaps import interpolated
 from pygsp_joint.model.kinds.markers import extent_of
+from pygsp_joint.model.records.gaps import interpolated
 from pygsp_joint.model.storage.folder import Folder
 
 _PRIOR_READINGS = 2  # What the neighbours' level and scale are worth beside a sensor's own.

@@ -47,9 +47,14 @@ def limit_of(errors: NDArray, known: NDArray) -> NDArray:
 
 def _long_means(values: NDArray, span: int) -> NDArray:
     """Return the mean of the ``span`` steps up to each."""
-    totals, ends = np.cumsum(np.pad(values, [(0, 0), (1, 0)]), axis=1), 1 + np.arange(values.shape[1])
+    totals, ends = (
+        np.cumsum(np.pad(values, [(0, 0), (1, 0)]), axis=1),
+        1 + np.arange(values.shape[1]),
+    )
     counts = np.minimum(ends, span)
-    return (totals[:, ends] - totals[:, ends - counts]) / (counts + _PRIOR_STEPS * (1 - counts / span))
+    return (totals[:, ends] - totals[:, ends - counts]) / (
+        counts + _PRIOR_STEPS * (1 - counts / span)
+    )
 
 
 def _tamed(departures: NDArray, span: int) -> NDArray:

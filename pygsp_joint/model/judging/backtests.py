@@ -16,7 +16,9 @@ from pygsp_joint.model.records.setting import Setting
 
 # The terms are learned anew from these shares of the record, and forecast from then on.
 _CUTS = (0.4, 0.55, 0.7, 0.85)
-_NEAR = 0.1  # Beyond this share of a cycle, squared errors are ruled by holidays and count ever less.
+_NEAR = (
+    0.1  # Beyond this share of a cycle, squared errors are ruled by holidays and count ever less.
+)
 _REWEIGHTINGS = 8
 _DISTRUST = 10  # That departures do not last is worth so many independent forecasts.
 _LOYALTY = 5.0  # The pull towards the median of recent cycles, in cycles' worth.
@@ -182,7 +184,10 @@ def _shares(errors: NDArray, scored: NDArray, doubts: NDArray, squared: NDArray)
         moments = []
         for sample, share, weight in zip(samples, shares.T, squared, strict=True):
             error = abs(share @ sample) + 1e-9
-            emphasis = weight / (error**2).mean() + (1 - weight / 2) / (error + 0.1 * error.mean()) / error.mean()
+            emphasis = (
+                weight / (error**2).mean()
+                + (1 - weight / 2) / (error + 0.1 * error.mean()) / error.mean()
+            )
             moments.append((sample * emphasis) @ sample.T / len(error))
         pooled = np.tensordot(near / near.sum(axis=1, keepdims=True), moments, 1)
         for index, own in enumerate(pooled):

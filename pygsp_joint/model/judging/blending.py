@@ -10,7 +10,10 @@ _POOLED_READINGS = 500  # What all depths together are worth, beside the reading
 _EVEN_READINGS = 2  # The pull towards equal shares. It decides when few readings were held out.
 _LARGE_ERROR = 4.0  # In standard deviations. Larger errors count less than their square.
 _LEAST_SHARE = 0.03  # A smaller share is not worth its solve.
-_CONVINCING = (1.0, 2.5)  # Standard errors of gain at which plain methods begin to count, and fully do.
+_CONVINCING = (
+    1.0,
+    2.5,
+)  # Standard errors of gain at which plain methods begin to count, and fully do.
 _HOPELESS = 2.0  # A member with so many times the best one's error would only blur the choice.
 
 
@@ -20,8 +23,12 @@ def judged_shares(errors: NDArray, classes: NDArray, blocks: NDArray, n_members:
     Errors in one outage go together, so the evidence is counted in ``blocks`` of readings.
     """
     with_plain = blend_shares(errors, classes)
-    without = np.pad(blend_shares(errors[:n_members], classes), [(0, 0), (0, len(errors) - n_members)])
-    before, after = (abs((shares[classes].T * errors).sum(axis=0)) for shares in (without, with_plain))
+    without = np.pad(
+        blend_shares(errors[:n_members], classes), [(0, 0), (0, len(errors) - n_members)]
+    )
+    before, after = (
+        abs((shares[classes].T * errors).sum(axis=0)) for shares in (without, with_plain)
+    )
     gains = np.bincount(blocks, before**1.5 - after**1.5)
     evidence = gains.sum() / (np.sqrt((gains**2).sum()) + 1e-12)
     return without + np.interp(evidence, _CONVINCING, [0, 1]) * (with_plain - without)

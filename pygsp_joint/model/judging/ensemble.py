@@ -46,16 +46,17 @@ class Ensemble:
     def complete(self, readings: NDArray, setting: Setting, *, blended: bool = True) -> Completion:
         """Fill a record in which NaN marks the holes. Its length should be a fast one."""
         known, members, shares = ~np.isnan(readings), self.members, self.shares
-        first = members[0].view(readings, setting)
+        look = Member.view_to_fill if blended else Member.view
+        first = look(members[0], readings, setting)
         if not first.fits:
             kept = [member.terms is None for member in members]
-            members = tuple(member for member in members if member.terms is None)
+            members = tuple(compress(members, kept))
             shares = shares[:, kept + [True] * len(self.methods)]
-            first = members[0].view(readings, setting)
+            first = look(members[0], readings, setting)
 
         # In quiet hours, any event would be a spike to the terms. So one without them screens.
         judge, units = members[bool(first.course)], first.units
-        own = judge.view(readings, setting).units if first.course else units
+        own = look(judge, readings, setting).units if first.course else units
         start = interpolated(own.standard(readings), known)
         start = screened(judge.departures.law(known.shape[2]), start, known, self.weights).values
         if first.course:
@@ -94,7 +95,7 @@ class Ensemble:
             )
             return plain.filled(candidate, given) - guess
         is_shared = candidate.terms and candidate.terms is leader.terms
-        units = view.units if is_shared else candidate.view(readings, setting).units
+        units = view.units if is_shared else candidate.view_to_fill(readings, setting).units
         found = candidate.departures.posterior(units.standard(guess), known, self.weights)
         return units.natural(found.values) - guess
 

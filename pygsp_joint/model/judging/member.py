@@ -48,6 +48,13 @@ class Member:
             self.units.with_newcomers(readings, ~np.isnan(readings)), self.terms, readings, setting
         )
 
+    def view_to_fill(self, readings: NDArray, setting: Setting) -> View:
+        """Also follow a record that has left the learned levels. A score must not excuse that."""
+        seen, whitening = self.view(readings, setting), self.departures.whitening
+        if whitening.as_released:
+            return seen
+        return seen._replace(units=seen.units.following(readings, whitening.power.shape[1]))
+
     def to_arrays(self) -> dict[str, Any]:
         """Return what is stored."""
         terms = under("terms", self.terms.to_arrays()) if self.terms else {}
