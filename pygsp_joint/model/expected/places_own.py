@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from pygsp_joint.model.records.gaps import depths, interpolated
 
 _BY_GAIN = 0.3  # The share of the changes' error that a wrong gain is expected to make.
+_UNLIKE = 4  # Standard errors. Less would let one odd reading set a sensor's level.
 _PRIOR_READINGS = 20  # What the probes' errors are worth, beside a sensor's own.
 
 
@@ -33,13 +34,16 @@ class Implied(NamedTuple):
         misses = np.where(known, readings - self.level - self.change, 0) / unit
         follows = np.pad(known[..., :-1], [(0, 0), (0, 0), (1, 0)])
         worth = known * np.where(follows, (1 - self.memory) / (1 + self.memory), 1)
+        calm = (unit / self.change_error) ** 2
+        worth = worth * calm
         inputs = np.stack([np.ones(known.shape), self.change / unit], axis=1)
         gram = np.einsum("nirt,njrt,nrt->nij", inputs, inputs, worth)
         moments = np.einsum("nirt,nrt->ni", inputs, worth * misses)
 
         # A sensor that misses by far more than the probes did is believed: it is unlike them.
-        excess = np.maximum((misses**2).sum(axis=(1, 2)) / known.sum(axis=(1, 2)).clip(1) - 4, 0)
-        of_offset = (self.level_error / unit)[:, 0, 0] ** 2 + excess
+        squares = (misses**2 * calm).sum(axis=(1, 2)) / known.sum(axis=(1, 2)).clip(1)
+        of_offset = (self.level_error / unit)[:, 0, 0] ** 2
+        of_offset += np.maximum(squares - _UNLIKE**2 * (1 + of_offset), 0)
         of_gain = _BY_GAIN / ((inputs[:, 1] ** 2).mean(axis=(1, 2)) + _BY_GAIN)
         gram[:, 0, 0] += 1 / (of_offset + 1e-12)
         gram[:, 1, 1] += 1 / of_gain
