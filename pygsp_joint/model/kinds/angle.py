@@ -24,7 +24,8 @@ _CLEARLY = 2.0
 class Angle(Kind):
     """Answers lie in the turn that begins at ``start``, which is 0 or -180.
 
-    The fields measure from ``prevailing``, so that it does not matter where north is.
+    The fields measure from an ``axis`` 45° before the mean direction. So it does not matter where
+    north is, and neither part is squeezed against 1.
     """
 
     name: ClassVar = "angle"
@@ -32,7 +33,7 @@ class Angle(Kind):
     has_range: ClassVar = False
 
     start: float
-    prevailing: float
+    axis: float
 
     @staticmethod
     def hint(readings: NDArray) -> Hint | None:
@@ -56,12 +57,12 @@ class Angle(Kind):
     def learn(cls, readings: NDArray, setting: Setting, network: Network, teach: Teacher) -> Self:
         total = np.nansum(np.exp(1j * np.radians(readings)))
         # Whole degrees, and north if there is no mean direction, so that rounding cannot decide.
-        prevailing = float(np.angle(total + 1e-3, deg=True).round())
+        axis = float(np.angle(total + 1e-3, deg=True).round()) - 45
         start = -_TURN / 2 if (readings < 0).any() else 0.0
-        return cls(tuple(map(teach, _parts(readings, prevailing))), start, prevailing)
+        return cls(tuple(map(teach, _parts(readings, axis))), start, axis)
 
     def plain(self, readings: NDArray) -> list[NDArray]:
-        return _parts(readings, self.prevailing)
+        return _parts(readings, self.axis)
 
     def limits(self, bounds: Range | None, least: float) -> Range:
         # Bounds that allow a whole turn must not cut a band that crosses north.
@@ -70,7 +71,7 @@ class Angle(Kind):
     def summary(self) -> list[str]:
         lines = []
         for part, field in zip(("cosine", "sine"), self.fields, strict=True):
-            lines += [f"The {part} of the angle from {self.prevailing % _TURN:g}°:"]
+            lines += [f"The {part} of the angle from {self.axis % _TURN:g}°:"]
             lines += [f"  {line}" for line in field.summary()]
         return lines
 
@@ -93,7 +94,7 @@ class Angle(Kind):
     def scores(self, readings: NDArray, setting: Setting, scored: NDArray, window: int) -> NDArray:
         pairs = zip(self._pairs(readings), self.plain(scored), strict=True)
         cosine, sine = (field.scores(x, setting, y, window) for (field, x), y in pairs)
-        turned = np.radians(scored - self.prevailing)
+        turned = np.radians(scored - self.axis)
         clockwise = np.cos(turned) * sine - np.sin(turned) * cosine
         return np.copysign(np.hypot(cosine, sine) / np.sqrt(2), clockwise)
 
@@ -106,21 +107,21 @@ class Angle(Kind):
         return list(zip(self.fields, self.plain(readings), strict=True))
 
     def _angle(self, cosine: NDArray, sine: NDArray) -> NDArray:
-        return self._wrapped(self.prevailing + np.degrees(np.arctan2(sine, cosine)))
+        return self._wrapped(self.axis + np.degrees(np.arctan2(sine, cosine)))
 
     def _wrapped(self, degrees: NDArray) -> NDArray:
         return (degrees - self.start) % _TURN % _TURN + self.start  # -1e-20 % 360 is 360.
 
     def to_arrays(self) -> dict[str, Any]:
-        return {"start": self.start, "prevailing": self.prevailing}
+        return {"start": self.start, "axis": self.axis}
 
     @classmethod
     def from_folder(cls, folder: Folder, fields: tuple[Field, ...], network: Network) -> Self:
-        return cls(fields, float(folder.take("start", ())), float(folder.take("prevailing", ())))
+        return cls(fields, float(folder.take("start", ())), float(folder.take("axis", ())))
 
 
-def _parts(readings: NDArray, prevailing: float) -> list[NDArray]:
-    turned = np.radians(readings - prevailing)
+def _parts(readings: NDArray, axis: float) -> list[NDArray]:
+    turned = np.radians(readings - axis)
     return [np.cos(turned), np.sin(turned)]
 
 

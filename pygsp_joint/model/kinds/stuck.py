@@ -76,7 +76,7 @@ class Habits:
             length = runs.lengths[run] / max(self.usual[vertex], _usual_around(runs, run))
             step = self.step[vertex]
             is_shown = any(length >= long and moved > far * step for long, far in _EVIDENCE)
-            if is_shown or (length >= _VERY_LONG and _is_abrupt(runs, run)):
+            if is_shown or (length >= _VERY_LONG and _is_abrupt(runs, run, self.usual[vertex])):
                 scores[vertex, *during] = _rarity(length)
             elif length >= _EVIDENCE[0][0]:
                 doubtful.append((vertex, near, during, length))
@@ -176,6 +176,6 @@ def _usual_around(runs: _Runs, run: int) -> float:
     return float(np.sort(beside)[-2]) if len(beside) >= 2 else 1.0
 
 
-def _is_abrupt(runs: _Runs, run: int) -> bool:
+def _is_abrupt(runs: _Runs, run: int, usual: float) -> bool:
     """A river that falls to its base flow slows down first. A logger that hangs does not."""
-    return bool(run and runs.lengths[run] >= _ABRUPT * runs.lengths[run - 1])
+    return bool(run and runs.lengths[run - 1] <= min(usual, runs.lengths[run] / _ABRUPT))
