@@ -157,9 +157,9 @@ class Field:
 
         def at(deviation: float) -> NDArray:
             found = np.stack([one.at(deviation)[:, -steps:] for one in each], axis=1)
-            return self._placed(values, mean, found, deviation)
+            return self._placed(values, mean, found, deviation, ahead=True)
 
-        return Outlook(self._placed(values, mean), at)
+        return Outlook(self._placed(values, mean, ahead=True), at)
 
     @property
     def _leader(self) -> Member:
@@ -174,19 +174,22 @@ class Field:
         mean: NDArray,
         moved: NDArray | None = None,
         by: NDArray | float = 0.0,
+        *,
+        ahead: bool = False,
     ) -> NDArray:
-        """Give the sensors that have never reported what their places imply.
+        """Give the sensors that have hardly reported what their places imply.
 
         With ``moved``, which is ``mean`` moved ``by`` some deviations, move them as far.
         """
         result = mean if moved is None else moved
         if self.places is None:
             return result
-        absent, result = self.places.unseen & np.isnan(values).all(axis=(1, 2)), result.copy()
-        result[absent], errors = self.places.fill(mean, absent)
+        absent, result = self.places.absent(values, ahead=ahead), result.copy()
+        own = None if ahead else values
+        result[absent], errors = self.places.fill(mean, absent, own)
         if moved is not None:
             by = np.broadcast_to(by, mean.shape)[absent]
-            carried = self.places.fill(moved, absent)[0] - result[absent]
+            carried = self.places.fill(moved, absent, own)[0] - result[absent]
             result[absent] += np.sign(by) * np.hypot(by * errors, carried)
         return result
 

@@ -72,7 +72,7 @@ class Units:
         return replace(self, level=level, doubt=self.doubt * ~is_new)
 
     def following(self, readings: NDArray, span: int) -> Self:
-        """Move the levels after a record that has left them for about ``span`` steps, or for good."""
+        """Move the levels after a record that has left them for ``span`` steps or more."""
         values = self.standard(readings)
         known, means = ~np.isnan(values), moving_mean(values, span | 1)
         # The mean of fewer readings may be a passing peak.

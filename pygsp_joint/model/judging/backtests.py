@@ -71,7 +71,9 @@ def judge(
     doubts = np.tile(_EVEN / independent, (len(errors), 1))
     if len(errors) > 3 and not setting.names:
         # A few cycles cannot prove much against their median, which holidays do not move.
-        doubts[:-1] += _LOYALTY * (1 - squared) * repeats.lengths[-1] / independent[0]
+        # In a short record, the last cycle has as good a claim.
+        n_trusted = 1 + (n_times <= repeats.reach)
+        doubts[:-n_trusted] += _LOYALTY * (1 - squared) * repeats.lengths[-1] / independent[0]
     shares = _shares(errors / np.where(scale > 0, scale, 1)[:, None, None], scored, doubts, squared)
     error = np.einsum("cnoh,ch->noh", errors, shares)
 
