@@ -24,6 +24,7 @@ _MOST_BINS = {DAY: 1_440, WEEK: 7 * 288, YEAR: 366}
 # second share of what the others leave. A strong one needs less proof: to miss it does more harm.
 _EVIDENCE = ((3e-3, 0.03), (0.1, 0.4))
 _LEVELS = 0.05  # What the values count for in finding a phase, beside their changes.
+_IN_PHASE = 6.0  # Another phase must fit better by so many steps' worth of error.
 _SMOOTH = 0.95  # A day with this share of its power in two harmonics looks like the sun's.
 
 
@@ -174,7 +175,11 @@ class Cycles:
             # Slow departures would pass for a shift. They hardly show in the changes.
             misfit = _misfit(np.diff(record), when[1:], profile - np.roll(profile, 1, axis=1))
             misfit += _LEVELS * _misfit(record, when, profile)
-            phases.append(np.argmax(misfit <= misfit.min() + 1e-9 * record.size))
+            # A record that may start where the learned one did is taken to.
+            is_in_phase = misfit[0] <= misfit.min() * (1 + _IN_PHASE / len(when))
+            phases.append(
+                0 if is_in_phase else np.argmax(misfit <= misfit.min() + 1e-9 * record.size)
+            )
         return np.array(phases)
 
     def summary(self) -> str:
@@ -212,13 +217,18 @@ class Cycles:
 
 
 def _misfit(record: NDArray, bins: NDArray, profile: NDArray) -> NDArray:
-    """Return the squared error of the profile at each shift, up to a constant and any levels."""
+    """Return the squared error of the profile at each shift, whatever the sensors' levels."""
     length = profile.shape[1]
-    sums, counts = by_bin((record - mean_of(record, 1))[:, None], bins[None], length)
+    record = record - mean_of(record, 1)
+    sums, counts = by_bin(record[:, None], bins[None], length)
     totals = np.maximum(counts.sum(axis=1, keepdims=True), 1)
     sums, counts, first = fft.rfft(sums).conj(), fft.rfft(counts).conj(), fft.rfft(profile)
     squares = fft.irfft((counts * fft.rfft(profile**2) - 2 * sums * first).sum(axis=0), length)
-    return squares - (fft.irfft(counts * first, length) ** 2 / totals).sum(axis=0)
+    return (
+        np.nansum(record**2)
+        + squares
+        - (fft.irfft(counts * first, length) ** 2 / totals).sum(axis=0)
+    )
 
 
 def _calendar(step: float, size: int) -> Iterator[Cycle]:

@@ -10,10 +10,9 @@ _POOLED_READINGS = 500  # What all depths together are worth, beside the reading
 _EVEN_READINGS = 2  # The pull towards equal shares. It decides when few readings were held out.
 _LARGE_ERROR = 4.0  # In standard deviations. Larger errors count less than their square.
 _LEAST_SHARE = 0.03  # A smaller share is not worth its solve.
-_CONVINCING = (
-    1.0,
-    2.5,
-)  # Standard errors of gain at which plain methods begin to count, and fully do.
+# Plain methods begin to count, and fully do, when they gain so many standard errors.
+_CONVINCING = (1.0, 2.5)
+_AS_GOOD = 1.1  # One within this factor of the best member's error needs no such proof.
 _HOPELESS = 2.0  # A member with so many times the best one's error would only blur the choice.
 
 
@@ -23,9 +22,9 @@ def judged_shares(errors: NDArray, classes: NDArray, blocks: NDArray, n_members:
     Errors in one outage go together, so the evidence is counted in ``blocks`` of readings.
     """
     with_plain = blend_shares(errors, classes)
-    without = np.pad(
-        blend_shares(errors[:n_members], classes), [(0, 0), (0, len(errors) - n_members)]
-    )
+    sizes, without = abs(errors).mean(axis=1), np.zeros(with_plain.shape)
+    trusted = (np.arange(len(errors)) < n_members) | (sizes <= _AS_GOOD * sizes[:n_members].min())
+    without[:, trusted] = blend_shares(errors[trusted], classes)
     before, after = (
         abs((shares[classes].T * errors).sum(axis=0)) for shares in (without, with_plain)
     )

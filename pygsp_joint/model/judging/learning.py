@@ -1,12 +1,13 @@
 """Learning the members from a record with holes, and judging them on held-out readings."""
 
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pygsp_joint.model.departures.law import Departures
+from pygsp_joint.model.departures.law import Departures, Posterior
 from pygsp_joint.model.departures.learning import (
     Pupil,
     completed,
@@ -22,7 +23,7 @@ from pygsp_joint.model.judging.blending import judged_shares
 from pygsp_joint.model.judging.calibration import Calibration
 from pygsp_joint.model.judging.ensemble import Ensemble, say
 from pygsp_joint.model.judging.holding_out import N_DEPTHS, held_out, hole_classes
-from pygsp_joint.model.judging.member import Member, view
+from pygsp_joint.model.judging.member import Member, View, view
 from pygsp_joint.model.records.gaps import depth_classes, interpolated
 from pygsp_joint.model.records.network import Network
 from pygsp_joint.model.records.setting import Setting
@@ -46,111 +47,147 @@ def learn(
     network: Network, readings: NDArray, setting: Setting, *, calibrate: bool, progress: bool
 ) -> Learned:
     """Learn from records in which NaN marks the holes."""
-    bands, weights, known = network.bands, network.weights, ~np.isnan(readings)
-    rooted = spread_grows(readings, known)
-    units = Units.learn(readings, known, weights, rooted=rooted)
-    cleaned = units.natural(crudely_screened(bands, weights, units.standard(readings), known))
-    units = Units.learn(cleaned, known, weights, rooted=rooted)
-    is_gross = abs(units.standard(readings) - units.standard(cleaned)) > _GROSS
-    sound = np.where(is_gross, cleaned, readings)
-
-    terms = Terms.find(units.standard(sound), setting)
-    hidden = held_out(known, terms.cycles.lengths[0] if terms and terms.cycles else 0)
-    if min(hidden.sum(), (known & ~hidden).sum()) < _FEWEST_HELD_OUT:
-        hidden[:] = False
-    training = known & ~hidden
-    taught = np.where(training, sound, np.nan)
-    if terms:
-        terms, cleaned = (
-            terms.learned(
-                units.standard(taught),
-                setting,
-            ),
-            sound,
-        )
-    seen = view(units, terms, taught, setting)
-    given, cleaned = seen.units.standard(readings), np.where(known, seen.units.standard(cleaned), 0)
-    stationary, cleaned = learn_stationary(bands, weights, given, cleaned, known, progress)
-
-    rng = np.random.default_rng(SEED)
-    # A spectrum that has seen the held-out readings would know their cycles, as the terms do not.
-    drawn, nearest = completed(stationary, weights, cleaned, training if terms else known, rng)
-    cleaned, complete = seen.units.natural(cleaned), seen.units.natural(drawn)
-
-    def level_only(**choices: bool) -> Member:
-        other = Units.learn(cleaned, known, weights, **choices)
-        return Member(other, Departures(Whitening.of(bands, other.standard(complete))))
-
-    first, is_huge = Member(units, stationary, terms), known.size > _HUGE
-    if not hidden.any():
-        members = (first, level_only(rooted=rooted)) if terms else (first,)
+    school = _School(network, readings, setting, progress)
+    if not school.hidden.any():
+        members = school.starts[: 1 + bool(school.terms)]
         shares = np.tile(np.eye(len(members))[0], (2 * N_DEPTHS, 1))
-        calibration = Calibration.learn(np.empty(0), np.empty(0))
-        return Learned(Ensemble(weights, members, shares), calibration, [summary.UNTESTED])
+        ensemble = Ensemble(network.weights, tuple(members), shares)
+        return Learned(ensemble, Calibration.learn(np.empty(0), np.empty(0)), [summary.UNTESTED])
 
-    # Those that go on to learn their neighbours, and those that stay stationary.
-    if terms:
-        second = level_only(rooted=rooted)
-        starts, others = ([first], [second]) if is_huge else ([first, second], [first])
-    else:
-        starts = [first, level_only()] if rooted and not is_huge else [first]
-        others = [first] if is_huge else [first, level_only(one_scale=True)]
-    views = [seen.units, *(member.units for member in starts[1:])]
-    pupils = [
-        Pupil(m.departures, nearest, own.standard(cleaned), rng)
-        for m, own in zip(starts, views, strict=True)
-    ]
-    members = [
-        replace(m, departures=p.study(training, progress))
-        for m, p in zip(starts, pupils, strict=True)
-    ]
-    members += others
-    methods = plain.that_apply(weights, first.longest_cycle)
-    trial = Ensemble(weights, tuple(members), np.empty(0), tuple(methods))
-
-    start = interpolated(seen.units.standard(cleaned), training)
-    posterior = members[0].departures.posterior(start, training, weights)
-    guess, candidates = seen.units.natural(posterior.values), [*members[1:], *methods]
-    changes = [
-        trial.change(candidate, seen, members[0], guess, taught, setting)[hidden]
-        for candidate in tracked(candidates, progress, "Testing on held-out readings")
-    ]
-    says = [
-        np.broadcast_to(say(candidate, seen, posterior), known.shape)[hidden]
-        for candidate in candidates
-    ]
-    error = (guess - readings)[hidden]
-    errors = np.vstack([error, error + np.multiply(changes, says)])
-    sizes = np.broadcast_to(Units.learn(cleaned, known, weights).scale, known.shape)[hidden]
-    classes = hole_classes(training)[hidden]
-    blocks = np.flatnonzero(hidden) // min(_BLOCK, known.shape[2] // 6 + 1)
-    shares = judged_shares(errors / sizes, classes, blocks, len(members))
-
+    members = school.studied()
+    methods = plain.that_apply(network.weights, members[0].longest_cycle)
+    test = _tested(school, Ensemble(network.weights, tuple(members), np.empty(0), tuple(methods)))
     calibration, notes = Calibration.learn(np.empty(0), np.empty(0)), []
     if calibrate:
-        blended, depths = (shares[classes].T * errors).sum(axis=0), depth_classes(training)[hidden]
-        guess[hidden] = readings[hidden] + blended
-        scores = seen.units.standard(readings) - seen.units.standard(guess)
-        scores = (scores / np.hypot(spread(posterior), seen.units.doubt + 1e-300))[hidden]
-        calibration = Calibration.learn(scores, depths)
-        of_plain = dict(zip(methods, error + np.array(changes[-len(methods) :]), strict=True))
-        notes = summary.of_fills(blended, of_plain, scores, depths, np.nonzero(hidden)[2])
+        calibration, notes = _calibrated(school, test)
 
-    used = shares.any(axis=0)
-    kept = used | (np.arange(len(used)) <= bool(terms))
-    if terms:
-        # Filled holes keep a profile from leaning to the days that happened to be read.
-        is_real = np.diff(setting.steps, prepend=-1) > 0
-        is_fillable = known.any(axis=(1, 2), keepdims=True) & is_real
-        whole = units.standard(np.where(known | ~is_fillable, sound, guess))
-        terms = replace(terms.learned(whole, setting), scales=terms.scales)
-        members = [replace(member, terms=member.terms and terms) for member in members]
-        views[0] = view(units, terms, sound, setting).units
-    for index, (pupil, own) in enumerate(zip(pupils, views, strict=True)):
-        if used[index] or not index:
-            members[index] = replace(
-                members[index], departures=pupil.revise(known, own.standard(cleaned))
-            )
-    chosen = tuple(member for member, keep in zip(members, kept, strict=False) if keep)
-    names = tuple(name for name, keep in zip(methods, kept[len(members) :], strict=True) if keep)
-    return Learned(Ensemble(weights, chosen, shares[:, kept], names), calibration, notes)
+    used = test.shares.any(axis=0)
+    kept = used | (np.arange(len(used)) <= bool(school.terms))
+    members = school.revised(members, used, test.guess)
+    chosen, names = compress(members, kept), compress(methods, kept[len(members) :])
+    ensemble = Ensemble(network.weights, tuple(chosen), test.shares[:, kept], tuple(names))
+    return Learned(ensemble, calibration, notes)
+
+
+class _School:
+    """A record as it is learned from: with its spikes drawn in, and some readings ``hidden``.
+
+    ``starts`` are the members that go on to learn their neighbours. The first has the terms.
+    """
+
+    def __init__(
+        self, network: Network, readings: NDArray, setting: Setting, progress: bool
+    ) -> None:
+        self.readings, self.setting, self.progress = readings, setting, progress
+        self.bands, self.weights = bands, weights = network.bands, network.weights
+        self.known = known = ~np.isnan(readings)
+        rooted = spread_grows(readings, known)
+        units = Units.learn(readings, known, weights, rooted=rooted)
+        cleaned = units.natural(crudely_screened(bands, weights, units.standard(readings), known))
+        units = Units.learn(cleaned, known, weights, rooted=rooted)
+        is_gross = abs(units.standard(readings) - units.standard(cleaned)) > _GROSS
+        self.sound = np.where(is_gross, cleaned, readings)
+
+        terms = Terms.find(units.standard(self.sound), setting)
+        self.hidden = held_out(known, terms.cycles.lengths[0] if terms and terms.cycles else 0)
+        if min(self.hidden.sum(), (known & ~self.hidden).sum()) < _FEWEST_HELD_OUT:
+            self.hidden[:] = False
+        self.training = known & ~self.hidden
+        self.taught = np.where(self.training, self.sound, np.nan)
+        if terms:
+            terms, cleaned = terms.learned(units.standard(self.taught), setting), self.sound
+        self.terms, self.view = terms, view(units, terms, self.taught, setting)
+
+        own, self._rng = self.view.units, np.random.default_rng(SEED)
+        given, cleaned = own.standard(readings), np.where(known, own.standard(cleaned), 0)
+        stationary, cleaned = learn_stationary(bands, weights, given, cleaned, known, progress)
+        # A spectrum that saw the hidden readings would know their cycles, as the terms do not.
+        shown = self.training if terms else known
+        drawn, self._nearest = completed(stationary, weights, cleaned, shown, self._rng)
+        self.cleaned, self._complete = own.natural(cleaned), own.natural(drawn)
+
+        self.starts = [Member(units, stationary, terms)]
+        if terms or (rooted and known.size <= _HUGE):
+            self.starts.append(self._without_terms(rooted=rooted and bool(terms)))
+
+    def studied(self) -> list[Member]:
+        """Return all members, learned without the hidden readings."""
+        is_huge, (first, *rest) = self.known.size > _HUGE, self.starts
+        starts = [first] if is_huge else self.starts
+        self._pupils = [
+            Pupil(member.departures, self._nearest, own.standard(self.cleaned), self._rng)
+            for member, own in zip(starts, self._units(self.view), strict=False)
+        ]
+        members = [
+            replace(member, departures=pupil.study(self.training, self.progress))
+            for member, pupil in zip(starts, self._pupils, strict=True)
+        ]
+        return members + (
+            (rest or [first]) if is_huge else [first, self._without_terms(one_scale=True)]
+        )
+
+    def revised(self, members: list[Member], used: NDArray, guess: NDArray) -> list[Member]:
+        """Return the members after they have seen the hidden readings too."""
+        seen, units = self.view, members[0].units
+        if self.terms:
+            # Filled holes keep a profile from leaning to the days that happened to be read.
+            is_real = np.diff(self.setting.steps, prepend=-1) > 0  # And not added by padding.
+            is_filled = ~self.known & self.known.any(axis=(1, 2), keepdims=True) & is_real
+            whole = units.standard(np.where(is_filled, guess, self.sound))
+            terms = replace(self.terms.learned(whole, self.setting), scales=self.terms.scales)
+            members = [replace(member, terms=member.terms and terms) for member in members]
+            seen = view(units, terms, self.sound, self.setting)
+        for index, (pupil, own) in enumerate(zip(self._pupils, self._units(seen), strict=False)):
+            if used[index] or not index:
+                departures = pupil.revise(self.known, own.standard(self.cleaned))
+                members[index] = replace(members[index], departures=departures)
+        return members
+
+    def _units(self, of_first: View) -> list[Units]:
+        return [of_first.units, *(member.units for member in self.starts[1:])]
+
+    def _without_terms(self, **choices: bool) -> Member:
+        units = Units.learn(self.cleaned, self.known, self.weights, **choices)
+        return Member(units, Departures(Whitening.of(self.bands, units.standard(self._complete))))
+
+
+class _Test(NamedTuple):
+    """The first member's fill without the hidden readings, and the candidates' errors on those."""
+
+    posterior: Posterior
+    guess: NDArray
+    shares: NDArray
+    errors: NDArray
+    of_plain: dict[str, NDArray]
+
+
+def _tested(school: _School, trial: Ensemble) -> _Test:
+    hidden, training, seen, first = school.hidden, school.training, school.view, trial.members[0]
+    start = interpolated(seen.units.standard(school.cleaned), training)
+    posterior = first.departures.posterior(start, training, trial.weights)
+    guess = seen.units.natural(posterior.values)
+
+    errors, of_plain = [(guess - school.readings)[hidden]], {}
+    candidates = [*trial.members[1:], *trial.methods]
+    for candidate in tracked(candidates, school.progress, "Testing on held-out readings"):
+        change = trial.change(candidate, seen, first, guess, school.taught, school.setting)
+        errors.append(errors[0] + (change * say(candidate, seen, posterior))[hidden])
+        if isinstance(candidate, str):
+            of_plain[candidate] = errors[0] + change[hidden]
+
+    sizes = Units.learn(school.cleaned, school.known, trial.weights).scale
+    classes = hole_classes(training)[hidden]
+    blocks = np.flatnonzero(hidden) // min(_BLOCK, hidden.shape[2] // 6 + 1)
+    relative = errors / np.broadcast_to(sizes, hidden.shape)[hidden]
+    shares = judged_shares(relative, classes, blocks, len(trial.members))
+    return _Test(posterior, guess, shares, (shares[classes].T * errors).sum(axis=0), of_plain)
+
+
+def _calibrated(school: _School, test: _Test) -> tuple[Calibration, list[str]]:
+    hidden, units, blended = school.hidden, school.view.units, test.guess.copy()
+    blended[hidden] = school.readings[hidden] + test.errors
+    misses = units.standard(school.readings) - units.standard(blended)
+    scores = misses[hidden] / np.hypot(spread(test.posterior), units.doubt)[hidden]
+    depths, steps = depth_classes(school.training)[hidden], np.nonzero(hidden)[2]
+    notes = summary.of_fills(test.errors, test.of_plain, scores, depths, steps)
+    return Calibration.learn(scores, depths), notes

@@ -16,7 +16,7 @@ from pygsp_joint.model.records.gaps import interpolated
 
 _INPUTS = 24  # The most alike sensors, on which each is regressed.
 _MOST_SENSORS = 2_000  # Finding those costs the square of the sensors.
-_RIDGES = np.logspace(-2, 3, 6)[:, None]  # In samples' worth.
+_RIDGES = np.logspace(-2, 3, 6)  # In samples' worth.
 
 
 class Given(NamedTuple):
@@ -55,12 +55,12 @@ def regression(given: Given) -> NDArray:
         rows, inputs = known[vertex], values[others[vertex]]
         inputs -= inputs[:, rows].mean(axis=1, keepdims=True)
         x, y = inputs[:, rows], values[vertex, rows]
-        powers, axes = np.linalg.eigh(x @ x.T)
-        moments = axes.T @ (x @ y)
-        slopes = moments / (powers + _RIDGES)
-        left = len(y) * y.var() - (slopes * (2 * moments - powers * slopes)).sum(axis=1)
-        freedom = np.maximum(len(y) - 1 - (powers / (powers + _RIDGES)).sum(axis=1), 1e-3)
-        found[vertex] = y.mean() + axes @ slopes[np.argmin((left + 1e-9) / freedom**2)] @ inputs
+        gram, moments = x @ x.T, x @ y
+        inverses = np.linalg.inv(gram + np.multiply.outer(_RIDGES, np.eye(len(x))))
+        slopes = inverses @ moments
+        left = len(y) * y.var() - (slopes * (2 * moments - slopes @ gram)).sum(axis=1)
+        freedom = np.maximum(len(y) - 1 - (inverses * gram).sum(axis=(1, 2)), 1e-3)
+        found[vertex] = y.mean() + slopes[np.argmin((left + 1e-9) / freedom**2)] @ inputs
     return given.units.natural(found.reshape(given.guess.shape))
 
 
