@@ -83,24 +83,19 @@ class Trials(NamedTuple):
         """Return the size of the errors' partial correlation, or 0 if it may be chance."""
         errors = self.errors[[target, other, *given]].T
         rows = ~np.isnan(errors).any(axis=1)
+        if rows.sum() < _FEWEST_ERRORS:
+            return 0.0
         pair, known = np.split(_damped(errors[rows]), [2], axis=1)
-        if known.size:
+        if given:
             whole, pair = pair, pair - known @ np.linalg.lstsq(known, pair)[0]
             if (np.linalg.norm(pair, axis=0) < _ROUNDING * np.linalg.norm(whole, axis=0)).any():
                 return 0.0
         _, sensors, records, times = (axis[rows] for axis in self.places)
         shape = self.hidden.shape[1:]
         spans = times // max(min(_RUN, shape[2] // 8), 1)
-        runs = np.unique(
-            np.ravel_multi_index((sensors, records, spans), shape), return_inverse=True
-        )
-        evidence = np.bincount(runs[1], pair.prod(axis=1))
-        if len(evidence) < 2 or not evidence.std():
-            return 0.0
-        student = abs(evidence.mean()) / evidence.std() * np.sqrt(len(evidence) - 1)
-        if 2 * special.stdtr(len(evidence) - 1, -student) > _CHANCE[bool(given)]:
-            return 0.0
-        return abs(evidence.sum()) / np.linalg.norm(pair, axis=0).prod()
+        runs = np.ravel_multi_index((sensors, records, spans), shape)
+        is_sure = _chance(pair, runs) < _CHANCE[bool(given)]
+        return abs(pair.prod(axis=1).sum()) / np.linalg.norm(pair, axis=0).prod() if is_sure else 0
 
     def link(self, target: int, partners: list[int]) -> Link | None:
         """Learn a correction for each subset of the partners. None, if none of them helps."""
@@ -144,6 +139,18 @@ class Trials(NamedTuple):
 def _damped(table: NDArray) -> NDArray:
     """Shrink whole rows of large errors, which keeps their relation but not their weight."""
     return table / np.sqrt(1 + (table**2).mean(axis=1, keepdims=True))
+
+
+def _chance(pair: NDArray, runs: NDArray) -> float:
+    """Return the p-value of Student's test that the runs' correlations have a mean of 0."""
+    runs = np.unique(runs, return_inverse=True)[1]
+    both, first, second = (np.bincount(runs, x) for x in (pair.prod(axis=1), *pair.T**2))
+    varies = first * second > 0
+    each = both[varies] / np.sqrt(first * second)[varies]
+    if len(each) < 3:
+        return 1.0
+    student = abs(each.mean()) / max(each.std(), _ROUNDING) * np.sqrt(len(each) - 1)
+    return float(2 * special.stdtr(len(each) - 1, -student))
 
 
 def _deviation(values: NDArray) -> float:
