@@ -82,8 +82,8 @@ class Coupling:
             partners = dict.fromkeys(titles[owners[i]] for link in links for i in link.partners)
             left = np.mean([link.left[-1] for link in links] or 1)
             said = (
-                f"Its fills also use {', '.join(partners)}. Where those report, held-out errors "
-                f"shrink to {left:.0%} of the above."
+                f"Its fills also use {', '.join(partners)}. Where those report, its held-out "
+                f"errors are {left:.0%} of what they are alone."
             )
             lines.append([said] if links else [])
         return lines
