@@ -3,6 +3,7 @@
 import argparse
 import logging
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -181,6 +182,7 @@ def main():
     if unknown := set(given.sections) - set(sections):
         parser.error(f"Unknown sections {sorted(unknown)}. Use some of {list(sections)}.")
     logging.disable(logging.INFO)  # PyGSP announces each graph.
+    warnings.filterwarnings("ignore", "Stuck sensors")  # The public records have some.
     for name in given.sections or sections:
         sections[name]()
 
