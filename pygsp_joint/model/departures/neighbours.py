@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +17,7 @@ _PAIRS = 3_600  # A small network can afford more neighbours, up to so many in a
 _N_NEAREST_OF_MANY = 8  # The cost of learning grows with the square of this.
 _MANY = 2_000
 _DENSE = 600  # Up to this many vertices, dense products are the faster.
+_SHORT = 40  # Up to this many unknowns, equations are solved faster in batches.
 _FIRST_RIDGE = 6.0  # In samples' worth, for the nearest neighbour. The evidence then moves it.
 _RANK_GROUPS = (1, 4, 12)  # Each lag learns a ridge for the ranks between these.
 _STORM_VALUES = 30  # A storm is told from so many values, or the weights would bias the slopes.
@@ -134,15 +134,6 @@ def _strongest(matrix: sparse.csr_array, count: int) -> sparse.csr_array:
     return sparse.csr_array((1 / (2 + ranks[kept]), (rows[kept], columns[kept])), matrix.shape)
 
 
-class _Solved(NamedTuple):
-    """Each vertex's regression, on features divided by their ``deviations``."""
-
-    deviations: NDArray
-    slopes: NDArray
-    doubts: NDArray  # The diagonal of the inverse of its equations.
-    explained: NDArray  # The sum of squares.
-
-
 class Regression:
     """Ridge regressions of all vertices, on moments averaged over several completed records."""
 
@@ -192,8 +183,13 @@ class Regression:
         and would confirm any ridge if it counted as evidence.
         """
         ridge = self._ridges[self._groups] * self._penalties
-        solve = self._each_solved if self._moments.ndim == 2 else self._all_solved
-        deviations, slopes, doubts, explained = solve(ridge)
+        deviations = np.sqrt(np.einsum("...ii->...i", self._moments) / self._n_samples) + 1e-12
+        deviations = deviations[self._rows] if self._moments.ndim == 2 else deviations
+        # A ridge that grows with each feature's variance does what standardising them would.
+        solve = self._each_solved if self._moments.ndim == 2 or len(ridge) > _SHORT else self._all_solved
+        slopes, doubts = solve(ridge * deviations**2)
+        explained = (slopes * self._targets()).sum(axis=1) / deviations[:, 0] ** 2
+        slopes, doubts = slopes * deviations / deviations[:, :1], doubts * deviations**2
         # With the ridge's own term, this stays positive however few the samples are.
         variance = np.maximum(1 - explained / self._n_samples, 1e-6)[:, None]
         determined = self._used * (1 - ridge * doubts)
@@ -208,37 +204,39 @@ class Regression:
         self._ridges = (pooled(freedom) + 1) / (pooled(energy) + 1 / _FIRST_RIDGE)
         return Neighbours(self._nearest, taps.reshape(len(taps), N_LAGS, -1))
 
-    def _deviations(self) -> NDArray:
-        return np.sqrt(np.einsum("...ii->...i", self._moments) / self._n_samples) + 1e-12
+    def _targets(self) -> NDArray:
+        if self._moments.ndim == 2:
+            return np.take_along_axis(self._moments[: len(self._rows)], self._rows, axis=1)
+        return self._moments[:, 0]
 
-    def _each_solved(self, ridge: NDArray) -> _Solved:
-        """Factor each vertex's equations in turn, which suits long ones."""
-        deviations = self._deviations()
-        moments = self._moments / deviations / deviations[:, None]
-        slopes, doubts = np.zeros((2, *self._used.shape))
-        for vertex, used in enumerate(self._used):
-            rows = self._rows[vertex, used]
-            gram = moments.take(rows[:, None] * len(moments) + rows)
-            gram.flat[:: len(rows) + 1] += ridge[used]
+    def _each_solved(self, ridges: NDArray) -> NDArray:
+        """Return the slopes, and the diagonal of the inverse equations. This suits long ones."""
+        slopes, doubts = solved = np.zeros((2, *ridges.shape))
+        for vertex, (used, target) in enumerate(zip(self._used, self._targets(), strict=True)):
+            own = np.flatnonzero(used)
+            if self._moments.ndim == 2:
+                rows = self._rows[vertex, own]
+                gram = self._moments.take(rows[:, None] * len(self._moments) + rows)
+            else:
+                gram = self._moments[vertex][own][:, own]
+            gram.flat[:: len(own) + 1] += ridges[vertex, own]
             root, _ = lapack.dpotrf(gram.T, lower=True, overwrite_a=True)
             inverse, _ = lapack.dtrtri(root, lower=True, overwrite_c=True)
-            slopes[vertex, used] = inverse @ moments[vertex, rows] @ inverse
-            doubts[vertex, used] = np.einsum("ki,ki->i", inverse, inverse)
-        targets = np.take_along_axis(moments[: len(slopes)], self._rows, axis=1)
-        return _Solved(deviations[self._rows], slopes, doubts, (slopes * targets).sum(axis=1))
+            slopes[vertex, own] = inverse @ target[own] @ inverse
+            doubts[vertex, own] = np.einsum("ki,ki->i", inverse, inverse)
+        return solved
 
-    def _all_solved(self, ridge: NDArray) -> _Solved:
-        """Invert the equations of many vertices at once, which suits short ones."""
-        deviations = self._deviations()
-        slopes, doubts, targets = np.zeros((3, *self._used.shape))
-        for block in _blocks(len(slopes), len(ridge) ** 2):
-            weights, moments = self._used[block] / deviations[block], self._moments[block]
-            gram = moments * weights[:, :, None] * weights[:, None]
-            targets[block] = moments[:, 0] * weights / deviations[block, :1]
-            covariance = np.linalg.inv(gram + np.diag(ridge))
-            slopes[block] = np.einsum("nij,nj->ni", covariance, targets[block])
-            doubts[block] = np.einsum("nii->ni", covariance)
-        return _Solved(deviations, slopes, doubts, (slopes * targets).sum(axis=1))
+    def _all_solved(self, ridges: NDArray) -> NDArray:
+        """Do the same for many vertices at once, which suits short equations."""
+        slopes, doubts = solved = np.zeros((2, *ridges.shape))
+        for block in _blocks(len(ridges), ridges.shape[1] ** 2):
+            used, moments = self._used[block], self._moments[block]
+            gram = moments * (used[:, :, None] & used[:, None])
+            np.einsum("nii->ni", gram)[:] += ridges[block]
+            inverse = np.linalg.inv(gram)
+            slopes[block] = np.einsum("nij,nj->ni", inverse, moments[:, 0] * used)
+            doubts[block] = np.einsum("nii->ni", inverse)
+        return solved
 
 
 def _blocks(count: int, values_each: int) -> list[slice]:
