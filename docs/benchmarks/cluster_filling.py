@@ -1,5 +1,10 @@
-"""Part of ``make benchmark-cluster``: filling a record of four times the workers' memory."""
+"""Part of ``make benchmark-cluster``: a lazy fill with 10% missing, beside release 86c4bad.
 
+The default of 0.25 GB takes about four minutes. ``--gigabytes 4.8`` is four times the workers'
+memory.
+"""
+
+import argparse
 import os
 import tempfile
 from functools import partial
@@ -7,58 +12,90 @@ from pathlib import Path
 
 import dask.array as da
 import numpy as np
+import release
 import zarr
-from cluster import LIMIT, cluster
-from distributed import Client
+from distributed import Client, LocalCluster
 from scipy import signal
-from workload import nearest_neighbours, seconds
+from workload import nearest_neighbours
 
 import pygsp_joint as pj
 
-N, CHUNK = 64, 2**14
-OUTAGE = np.s_[:8, 5_000:5_048]  # In every fourth chunk, eight sensors fail for two days.
+LIMIT = 600e6  # Of each worker's memory, in bytes.
+LEARNED = 2**12  # Steps.
+MISSING = 0.1  # Half of it in single readings, and half in outages of a day.
 
 
-def weather(W, index):
-    """Return one chunk of hourly readings."""
+def weather(W, n_times, index):
+    """Return one chunk of hourly readings, and which of them are hidden."""
     rng, laplacian = np.random.default_rng(index), np.diag(W.sum(axis=1)) - W.toarray()
-    fronts = np.linalg.solve(laplacian + 0.2 * np.eye(N), rng.standard_normal((N, CHUNK)))
-    days = np.sin(2 * np.pi * (index * CHUNK + np.arange(CHUNK)) / 24)
-    return signal.lfilter([1], [1, -0.9], fronts) + 3 * days + rng.normal(0, 0.2, fronts.shape)
+    size, hours = len(laplacian), index * n_times + np.arange(n_times)
+    fronts = np.linalg.solve(laplacian + 0.2 * np.eye(size), rng.standard_normal((size, n_times)))
+    readings = signal.lfilter([1], [1, -0.9], fronts) + 3 * np.sin(2 * np.pi * hours / 24)
+    share = 1 - np.sqrt(1 - MISSING)
+    outages = (rng.random((size, n_times // 24 + 1)) < share)[:, np.arange(n_times) // 24]
+    hidden = outages | (rng.random(fronts.shape) < share)
+    return readings + rng.normal(0, 0.2, fronts.shape), hidden
 
 
-def fill(folder):
-    n_chunks = int(np.ceil(4 * 2 * LIMIT / (8 * N * CHUNK)))
-    shape, W = (N, n_chunks * CHUNK), nearest_neighbours(N)
-    store = partial(
-        zarr.create_array, shape=shape, chunks=(N, CHUNK), dtype=float, compressors=None
+def lazy_fill(source_path, chunk):
+    """Learn a model and start two workers. Return the fill, and the judge that stops them."""
+    source, W = zarr.open_array(source_path), nearest_neighbours(chunk[0])
+    target_path = Path(source_path).with_name(f"out{os.getpid()}")
+    layout = {"shape": source.shape, "chunks": chunk, "dtype": float, "compressors": None}
+    target = zarr.create_array(target_path, **layout)
+    model = pj.JointModel.from_data(W, source[:, : min(chunk[1], LEARNED)])
+    any_port = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    workers = LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        scheduler_kwargs=any_port,
+        memory_limit=LIMIT,
     )
-    source, target = store(folder / "in"), store(folder / "out")
+    client = Client(workers)
+    client.run(exec, "import pygsp_joint, zarr")  # Starting up is no part of the fill.
+    before = client.run(os.getpid)
+
+    def judge(_):
+        with workers, client:
+            killed = len(before.items() - client.run(os.getpid).items())
+        (truth, hidden), first = weather(W, chunk[1], 0), np.s_[:, : chunk[1]]
+        fills = (target[first], model.inpaint(source[first]))
+        return killed, *(np.sqrt(np.mean((X - truth)[hidden] ** 2)) for X in fills)
+
+    return lambda: da.store(model.inpaint(da.from_zarr(source)), target, lock=False), judge
+
+
+def main(folder, chunk, n_chunks):
+    W, shape = nearest_neighbours(chunk[0]), (chunk[0], n_chunks * chunk[1])
+    store = partial(zarr.create_array, shape=shape, chunks=chunk, dtype=float, compressors=None)
+    source, missing = store(folder / "in"), 0.0
     for index in range(n_chunks):
-        readings = weather(W, index)
-        if index % 4 == 0:
-            readings[OUTAGE] = np.nan
-        source[:, index * CHUNK : (index + 1) * CHUNK] = readings
-
-    print(f"Filling {source.nbytes / 1e9:.1f} GB on two workers of {LIMIT / 1e9:.1f} GB each")
-    with cluster(memory_limit=LIMIT) as workers, Client(workers) as client:
-        before, models = client.run(os.getpid), []
-        lazy = da.from_zarr(source)
-        learning = seconds(lambda: models.append(pj.JointModel.from_data(W, lazy)))
-        filling = seconds(lambda: da.store(models[0].inpaint(lazy), target, lock=False))
-        killed = len(before.items() - client.run(os.getpid).items())
-    print(f"  learned in {learning:.0f} s, filled in {filling:.0f} s, {killed} workers killed")
-
-    errors = []
-    for index in range(0, 40, 4):
-        steps, truth = np.s_[:, index * CHUNK : (index + 1) * CHUNK], weather(W, index)[OUTAGE]
-        errors.append(
-            [X[OUTAGE] - truth for X in (target[steps], models[0].inpaint(source[steps]))]
-        )
-    lazily, in_memory = np.sqrt(np.mean(np.square(errors), axis=(0, 2, 3)))
-    print(f"  RMS error in ten outages: {lazily:.3f}, and {in_memory:.3f} in memory")
+        readings, hidden = weather(W, chunk[1], index)
+        source[:, index * chunk[1] : (index + 1) * chunk[1]] = np.where(hidden, np.nan, readings)
+        missing += hidden.mean() / n_chunks
+    print(
+        f"A learned model fills {source.nbytes / 1e9:.2f} GB with {missing:.1%} missing, "
+        f"on two workers of {LIMIT / 1e9:.1f} GB each"
+    )
+    ours, theirs = release.race(lazy_fill, str(folder / "in"), chunk, rounds=1, turn=0)
+    for name, outcome in (("Now", ours), ("The release", theirs)):
+        if outcome:
+            killed, lazily, in_memory = outcome.verdict
+            print(
+                f"  {name:<12}{outcome.seconds:>6.1f} s, {killed} workers killed. RMS error "
+                f"{lazily:.3f}, and {in_memory:.3f} in memory"
+            )
+    if theirs:
+        print(f"  {theirs.seconds / ours.seconds:.1f} times as fast")
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tiny", action="store_true", help="only check that it runs")
+    parser.add_argument("--gigabytes", type=float, default=0.25)
+    options = parser.parse_args()
+    shape = (10, 256) if options.tiny else (64, 2**14)
+    count = 2 if options.tiny else max(1, round(options.gigabytes * 1e9 / (8 * np.prod(shape))))
     with tempfile.TemporaryDirectory() as scratch:
-        fill(Path(scratch))
+        main(Path(scratch), shape, count)
