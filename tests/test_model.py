@@ -1,5 +1,7 @@
 """JointModel as users meet it."""
 
+from dataclasses import replace
+
 import dask.array as da
 import networkx as nx
 import numpy as np
@@ -69,7 +71,12 @@ def test_the_default_is_the_model_and_beats_the_stationary_estimate(model, clean
     filled = pj.inpaint(G, GIVEN)
     assert_array_equal(filled, model.inpaint(GIVEN))
     assert_array_equal(filled[~HIDDEN], GIVEN[~HIDDEN])
-    assert clean_error < error(pj.inpaint(G, GIVEN, method="wiener"))
+    ours, stationary = [clean_error], [error(pj.inpaint(G, GIVEN, method="wiener"))]
+    for truth in map(simulated, (1, 2)):  # A few outages decide one record's error.
+        for errors, method in ((ours, "auto"), (stationary, "wiener")):
+            filled = pj.inpaint(G, np.where(HIDDEN, np.nan, truth), method=method)
+            errors.append(rms((filled - truth)[HIDDEN]))
+    assert rms(np.array(ours)) < rms(np.array(stationary))
 
 
 def test_outages_in_the_weather_are_filled_and_its_faults_found():
@@ -178,6 +185,7 @@ def test_longer_gaps_stay_missing(model, max_gap):
     data.iloc[5:8, 0] = data.iloc[20:24, 1] = np.nan
     for filled in (
         model.inpaint(data, max_gap=max_gap),
+        table(model.inpaint(data.to_numpy().T, max_gap=max_gap)),  # By the model's step.
         pj.inpaint(G, data, method="sobolev", max_gap=max_gap),
     ):
         assert filled.isna().sum().tolist() == [0, 4] + [0] * (N - 2)
@@ -268,7 +276,7 @@ def test_a_forecast_continues_the_dates_and_beats_yesterday(model):
             ]
         )
         held.append((low <= ahead) & (ahead <= high))
-        assert ((high - low)[:, -1] > (high - low)[:, 0]).all()
+        assert (np.diff(high - low) >= -1e-9).all()
     ours, yesterday = np.sqrt(np.mean(np.square(errors), axis=(0, 2, 3)))
     assert ours < 0.75 * yesterday
     assert 0.82 <= np.mean(held) <= 0.98
@@ -305,8 +313,7 @@ def test_a_window_finds_a_biased_sensor(model):
 
 
 def test_labelled_data_comes_back_as_it_came(model):
-    data = table(GIVEN[:, :60])
-    plain = model.inpaint(data).to_numpy().T
+    data, plain = table(GIVEN[:, :60]), model.inpaint(GIVEN[:, :60])
     shuffled = data[NAMES[::-1]]
     pd.testing.assert_frame_equal(model.inpaint(shuffled), table(plain)[NAMES[::-1]])
     pd.testing.assert_series_equal(model.inpaint(data.unstack()), table(plain).unstack())
@@ -314,9 +321,18 @@ def test_labelled_data_comes_back_as_it_came(model):
     array = xr.DataArray(shuffled, dims=("time", "site"))
     assert model.sample(array, 2).dims == ("time", "site", "sample")
     assert model.sample(data, 2).columns.names[-1] == "sample"
-    assert_allclose(model.anomalies(array).sel(site=NAMES), model.anomalies(data))
+    assert_allclose(model.anomalies(array).sel(site=NAMES).T, model.anomalies(GIVEN[:, :60]))
     with pytest.raises(ValueError, match="step"):
         model.inpaint(data[::2])
+
+
+@pytest.mark.parametrize(
+    ("step", "words"),
+    [(3600, "1 hour"), (5400, "90 minutes"), (7_889_238, "3 months"), (0.25, "0.25 seconds")],
+)
+def test_the_summary_gives_the_step_in_words(model, step, words):
+    other = pj.JointModel(replace(model._network, step=step), model._variables)
+    assert other.summary().startswith(f"A model of 12 sensors, at steps of {words}.")
 
 
 def test_the_model_keeps_its_own_graph():

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Hashable, Iterable
-from datetime import timedelta
 from functools import partial
 from typing import Any, Self, overload
 
@@ -25,7 +24,6 @@ from pygsp_joint.model.records.stretches import in_stretches, locator, stretches
 from pygsp_joint.model.storage import archive, formats
 from pygsp_joint.model.variables import Variables
 from pygsp_joint.signals import Duration
-from pygsp_joint.signals.vertices import listed
 
 Seed = int | np.random.Generator | None
 
@@ -126,16 +124,8 @@ class JointModel:
 
     def summary(self) -> str:
         """Say what was learned, and how well it did on held-out readings beside plain methods."""
-        network, variables = self._network, self._variables
-        count, lines = len(variables.each), []
-        head = f"A model of {self.n_vertices:,} sensor{'s' * (self.n_vertices > 1)}"
-        head += f" and {count} variables" * (count > 1)
-        head += f", at steps of {timedelta(seconds=network.step)}." if network.step else "."
-        if variables.covariates:
-            lines.append(f"It needs the covariates {listed(variables.covariates)}.")
-        if network.trait_names:
-            lines.append(f"It knows the sensors' {listed(network.trait_names)}.")
-        return "\n".join([head, *lines, *variables.summary()]).rstrip()
+        head = self._network.summary(len(self._variables.each))
+        return "\n".join([*head, *self._variables.summary()]).rstrip()
 
     @overload
     def inpaint(

@@ -19,6 +19,7 @@ from pygsp_joint.model.records.options import Options
 from pygsp_joint.model.records.setting import Setting
 from pygsp_joint.model.storage.folder import Folder, under
 from pygsp_joint.model.variable import Variable
+from pygsp_joint.signals.vertices import listed
 
 Job = Callable[[Variable, NDArray], NDArray]
 
@@ -118,7 +119,8 @@ class Variables:
 
     def summary(self) -> list[str]:
         """Say in lines of plain words what was learned of each."""
-        lines, helped = [], self.coupling.summary(self.each, self.titles)
+        lines = [f"It needs the covariates {listed(self.covariates)}."] if self.covariates else []
+        helped = self.coupling.summary(self.each, self.titles)
         for variable, title, more in zip(self.each, self.titles, helped, strict=True):
             own = [*variable.summary(), *more]
             lines += ["", title, *(f"  {line}" for line in own)] if title else ["", *own]

@@ -14,7 +14,11 @@ from pygsp_joint.graph import TemporalGraph, points_of, snapshot_of
 from pygsp_joint.graph.representation import Representation, represent
 from pygsp_joint.graph.sources import as_graph
 from pygsp_joint.signals.labelled import Labels
+from pygsp_joint.signals.vertices import listed
 from pygsp_joint.spectrum.bands import Bands, bands_of
+
+_SECONDS = {"year": 31_556_952, "month": 2_629_746, "day": 86_400, "hour": 3_600, "minute": 60}
+_SAME = 1e-3  # Calendars differ by less in the length of their year.
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +55,31 @@ class Network:
         weights.eliminate_zeros()
         return weights / np.max(weights.data, initial=1e-300)
 
+    def summary(self, n_variables: int) -> list[str]:
+        """Say in plain words what a model of so many variables is of."""
+        head = f"A model of {_counted(self.n_vertices, 'sensor')}"
+        head += f" and {n_variables} variables" if n_variables > 1 else ""
+        head += f", at steps of {_duration(self.step)}." if self.step else "."
+        traits = [f"It knows the sensors' {listed(self.trait_names)}."] if self.trait_names else []
+        return [head, *traits]
+
     def read(self, X: SignalLike, *, lazy: bool = False, last: int | None = None) -> signals.Signal:
         """Check a record of any length."""
         size = self.n_vertices
         return signals.read_record(X, size, self.labels, lazy=lazy, last=last, step=self.step)
+
+
+def _counted(count: float, noun: str) -> str:
+    return f"{count:,g} {noun}{'s' * (count != 1)}"
+
+
+def _duration(seconds: float) -> str:
+    """Count in the largest unit that fits a whole number of times."""
+    for unit, length in _SECONDS.items():
+        count = round(seconds / length)
+        if abs(seconds - count * length) < _SAME * seconds:
+            return _counted(count, unit)
+    return _counted(seconds, "second")
 
 
 def read_network(
