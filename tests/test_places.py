@@ -208,3 +208,17 @@ def test_a_few_readings_of_its_own_give_a_sensor_its_offset(small, count, learne
     assert_array_equal(places.absent(given), absent)
     mean, _ = places.fill(given, absent, None if learned_with_them else given)
     assert rms(mean[:, 0] - X[absent]) < (2 if count == 1 else 1.5) * before
+
+
+@pytest.mark.parametrize("slope", [0, 3])
+def test_a_sensors_own_covariates_count_if_they_matter(small, slope):
+    network, X, absent = small
+    rng = np.random.default_rng(1)
+    covariates = rng.normal(size=(3, 40, 1, 40)) + rng.normal(size=(3, 40, 1, 1))
+    covariates[2] = covariates[2, 0]
+    truth = X[:, None] + slope * covariates[0]
+    given = np.where(absent[:, None, None], np.nan, truth)
+    places = Places.learn(network, given, covariates)
+    restored = Places.from_folder(Folder(places.to_arrays()), network)
+    mean, _ = restored.fill(given, absent, covariates=covariates)
+    assert rms(mean - truth[absent]) < 1.1 * rms(estimates(network, X, absent)[0] - X[absent])

@@ -8,14 +8,16 @@ left out one at a time to weigh the rules and to size the errors.
 
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
 from pygsp_joint.model.expected import kriging
-from pygsp_joint.model.expected.kriging import Rule, Survey
+from pygsp_joint.model.expected.kriging import Survey
+from pygsp_joint.model.expected.kriging_blend import RIDGES, ROUNDING, Term, blended, weighed
+from pygsp_joint.model.expected.places_covariates import Slopes
 from pygsp_joint.model.expected.places_own import Implied
 from pygsp_joint.model.records.gaps import interpolated
 from pygsp_joint.model.records.network import Network
@@ -24,72 +26,7 @@ from pygsp_joint.spectrum.records import SEED
 
 _MOST_PROBES, _MOST_STEPS = 300, 256  # More would take longer, and choose the same rules.
 _ENOUGH = 4  # Readings to learn a sensor from, if the others say nothing of it.
-_RIDGES = np.array([1e12, 100, 10, 1, 0.1, 0.01])  # On the drift: from none to a free one.
-# What a probe's level and its changes are worth, in independent errors. Larger values favour the
-# rule that did best, and smaller ones an average of many, which is safer with few sensors.
-_EVIDENCE = (0.5, 1.5)
-_LEAST_SHARE = 0.01  # Of the largest. Dropping the rules below it saves time.
-_STEADY = 0.3  # The part of an error's variance that does not follow the probes' at the same step.
-_USUAL = 2  # Up to this many times the probes' variance, a sensor is as well placed as they are.
 _BAND = 0.9  # Errors are sized so that this band holds what it says.
-_ROUNDING = 1e-9  # Of the readings' extent.
-
-
-class _Term(NamedTuple):
-    """Estimates one term. ``drift`` turns the rule's misses at the probes into traits' effects.
-
-    ``contrasts`` are its misses of the traits, and ``variances`` are relative.
-    """
-
-    survey: Survey
-    rule: Rule
-    contrasts: NDArray
-    drift: NDArray
-    variances: NDArray
-
-    @classmethod
-    def of(cls, survey: Survey, rule: Rule, traits: NDArray, shares: NDArray) -> Self:
-        """``shares`` blend the drifts of ``_RIDGES``."""
-        contrasts, count = survey.misses(rule.weights, traits), len(survey.probes)
-        weighted = contrasts[:count].T / rule.variances[:count]
-        gram = weighted @ contrasts[:count] + _RIDGES[:, None, None] * np.eye(traits.shape[1])
-        doubt = np.tensordot(shares, np.linalg.inv(gram), 1)
-        variances = rule.variances + (contrasts @ doubt * contrasts).sum(axis=1)
-        return cls(survey, rule, contrasts, doubt @ weighted, variances)
-
-    def misses(self, values: NDArray) -> NDArray:
-        """Return values less their estimates, at the targets."""
-        return self.less_drift(self.survey.misses(self.rule.weights, values))
-
-    def less_drift(self, misses: NDArray) -> NDArray:
-        """Take the traits' effects out of the rule's misses. No probe helps with its own."""
-        if not self.drift.size:
-            return misses
-        count = len(self.survey.probes)
-        left = misses - self.contrasts @ (self.drift @ misses[:count])
-        left[:count] /= 1 - (self.contrasts[:count] * self.drift.T).sum(axis=1)[:, None]
-        return left
-
-    def estimate(self, values: NDArray, ratio: float) -> tuple[NDArray, NDArray, NDArray]:
-        """Return the other targets' values and relative errors, and the probes' misses.
-
-        ``ratio`` is the probes' error over the sensors' spread. Far from all sources, where a rule
-        would err by more than that spread, the mean of all takes over.
-        """
-        survey, count, misses = self.survey, len(self.survey.probes), self.misses(values)
-        variances, mean = self.variances[count:], values.mean(axis=0, where=survey.sources[:, None])
-        excess = ratio**2 * np.maximum(variances - _USUAL, 0)
-        estimates = values[survey.targets[count:]] - misses[count:]
-        estimates = mean + (estimates - mean) / (1 + excess[:, None] ** 2)
-        unread = (1 - self.rule.weights.sum(axis=1)) ** 2
-        variances = variances + np.maximum(unread[count:] - unread[:count].mean(), 0) / ratio**2
-        variances = np.minimum(variances, _USUAL + ratio**-2)
-        return estimates, np.sqrt(variances)[:, None], misses[:count]
-
-    def unrest(self, misses: NDArray) -> NDArray:
-        """Return how the errors' variance goes by step, from the probes' misses over their size."""
-        now = np.mean(misses**2 / self.variances[: len(misses), None], axis=0)
-        return _STEADY + (1 - _STEADY) * now
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +37,7 @@ class Places:
     ``sizes`` are the probes' errors in the two terms, and ``spreads`` how much the sensors differ
     in them. ``stretch`` fits the band to the probes' errors. ``held_out`` has their RMS error, and
     then those of the plain rules. ``fits`` has the offset and gain of sensors with a few readings.
+    ``means`` and ``slopes`` are those of the sensors' own covariates. The means count as traits.
     """
 
     network: Network
@@ -112,9 +50,13 @@ class Places:
     stretch: NDArray
     held_out: NDArray
     fits: NDArray
+    means: NDArray
+    slopes: NDArray
 
     @classmethod
-    def learn(cls, network: Network, values: NDArray) -> Self | None:
+    def learn(
+        cls, network: Network, values: NDArray, covariates: NDArray | None = None
+    ) -> Self | None:
         """Learn from records with holes. None says that there is nothing to fill, or to go by."""
         known = ~np.isnan(values)
         counts = known.sum(axis=(1, 2))
@@ -128,37 +70,40 @@ class Places:
         seen = rich | (counts * _unshared(network, changes, rich) >= _ENOUGH)
         if seen.all():
             return None
+        local = Slopes.learn(network.weights, changes, rich, covariates)
+        changes -= local.effect(covariates)
         rng = np.random.default_rng(SEED)
         probes = np.sort(rng.permutation(np.flatnonzero(rich))[:_MOST_PROBES])
         steps = np.sort(rng.permutation(np.flatnonzero(known[probes].any(axis=0)))[:_MOST_STEPS])
         terms = (levels[:, None], changes.reshape(len(seen), -1)[:, steps])
         scored = known[probes].reshape(len(probes), -1)[:, steps]
 
-        survey, traits = Survey(network, seen, probes, probes), _traits(network, seen)
+        survey, traits = Survey(network, seen, probes, probes), _traits(network, seen, local.means)
         recipes = kriging.recipes_for(network)
-        shares, plain = _weighed(survey, recipes, traits, terms, scored)
+        shares, plain = weighed(survey, recipes, traits, terms, scored)
         kept = shares.any(axis=(0, 2))
         recipes, shares = recipes[kept], shares[:, kept]
 
-        blends = _blended(survey, recipes, shares, traits)
+        blends = blended(survey, recipes, shares, traits)
         misses = [blend.misses(term) for blend, term in zip(blends, terms, strict=True)]
         squares = [m**2 / b.variances[:, None] for m, b in zip(misses, blends, strict=True)]
-        sizes = np.sqrt([squares[0].mean(), squares[1][scored].mean()]) + _ROUNDING
+        sizes = np.sqrt([squares[0].mean(), squares[1][scored].mean()]) + ROUNDING
         errors = abs(misses[0] + misses[1])
         of_levels, of_changes = (b.variances[:, None] for b in blends)
         of_changes = of_changes * blends[1].unrest(misses[1] / sizes[1])
         ratios = (errors / np.sqrt(sizes[0] ** 2 * of_levels + sizes[1] ** 2 * of_changes))[scored]
         # The rules were chosen on these errors, so a few probes understate those of a new sensor.
         stretch = np.quantile(ratios, min(_BAND * (1 + 0.5 / len(probes)), 1))
-        stretch = np.array(stretch / special.ndtri((1 + _BAND) / 2) + _ROUNDING)
-        spreads = np.sqrt([term[seen].var(axis=0, ddof=1).mean() for term in terms]) + _ROUNDING
+        stretch = np.array(stretch / special.ndtri((1 + _BAND) / 2) + ROUNDING)
+        spreads = np.sqrt([term[seen].var(axis=0, ddof=1).mean() for term in terms]) + ROUNDING
         held_out = extent * np.append(np.sqrt(np.mean(errors[scored] ** 2)), plain)
         levels, fits = np.where(seen, centre + extent * levels, np.nan), np.zeros((len(seen), 2))
+        local = local._replace(slopes=extent * local.slopes)
         scales = (extent * sizes, extent * spreads, stretch)
-        places = cls(network, levels, probes, recipes, shares, *scales, held_out, fits)
+        places = cls(network, levels, probes, recipes, shares, *scales, held_out, fits, *local)
         if counts[~seen].any():
-            implied = places._implied(levels[:, None, None] + extent * changes, ~seen)
-            fits[~seen] = implied.fit(values[~seen])[0]
+            filled = levels[:, None, None] + extent * changes + local.effect(covariates)
+            fits[~seen] = places._implied(filled, ~seen, covariates).fit(values[~seen])[0]
         return places
 
     @property
@@ -176,20 +121,26 @@ class Places:
         return self.unseen & (lacking > 0.5) & ~(ahead & is_new)
 
     def fill(
-        self, filled: NDArray, absent: NDArray, values: NDArray | None = None
+        self,
+        filled: NDArray,
+        absent: NDArray,
+        values: NDArray | None = None,
+        covariates: NDArray | None = None,
     ) -> tuple[NDArray, NDArray]:
         """Return the values and standard errors of the ``absent`` sensors, as ``(absent, R, T)``.
 
         They must be among the unseen. The errors are those that remain if the others' ``filled``
         records are right. ``values``, the records with their holes, add the sensors' own readings.
+        ``covariates`` are those of a ``Setting``, at the steps of ``filled``.
         """
         if not absent.any():
             return filled[absent], filled[absent]
         own = None if values is None else values[absent]
-        return self._implied(filled, absent).corrected(self.fits[absent], own)
+        return self._implied(filled, absent, covariates).corrected(self.fits[absent], own)
 
-    def _implied(self, filled: NDArray, absent: NDArray) -> Implied:
-        values, levels = filled.reshape(len(filled), -1), self.levels
+    def _implied(self, filled: NDArray, absent: NDArray, covariates: NDArray | None) -> Implied:
+        effect = Slopes(self.means, self.slopes).effect(covariates)
+        values, levels = (filled - effect).reshape(len(filled), -1), self.levels
         newcomers = self.unseen & ~absent
         if newcomers.any():
             means = values.mean(axis=1)
@@ -198,24 +149,25 @@ class Places:
         levels = np.where(absent, 0, levels)[:, None]
         changes = np.where(absent[:, None], 0, values - levels)
         (level, of_level, _), (change, of_change, misses) = map(
-            _Term.estimate, blends, (levels, changes), self.sizes / self.spreads
+            Term.estimate, blends, (levels, changes), self.sizes / self.spreads
         )
         of_change = of_change * np.sqrt(blends[1].unrest(misses / self.sizes[1]))
         errors = self.stretch * self.sizes[0] * of_level, self.stretch * self.sizes[1] * of_change
         misses = (misses / self.sizes[1]).reshape(-1, *filled.shape[1:])
-        memory = (misses[..., 1:] * misses[..., :-1]).sum() / ((misses**2).sum() + _ROUNDING)
+        memory = (misses[..., 1:] * misses[..., :-1]).sum() / ((misses**2).sum() + ROUNDING)
         shape = (-1, *filled.shape[1:])
-        parts = (level[..., None], change.reshape(shape), errors[0][..., None])
+        parts = (level[..., None], change.reshape(shape) + effect[absent], errors[0][..., None])
         return Implied(*parts, errors[1].reshape(shape), float(np.clip(memory, 0, 0.99)))
 
     @cached_property
-    def _blends(self) -> list[_Term]:
+    def _blends(self) -> list[Term]:
         return self._blends_from(~self.unseen)
 
-    def _blends_from(self, sources: NDArray) -> list[_Term]:
+    def _blends_from(self, sources: NDArray) -> list[Term]:
         targets = np.append(self.probes, np.flatnonzero(~sources))
         survey = Survey(self.network, sources, self.probes, targets)
-        return _blended(survey, self.recipes, self.shares, _traits(self.network, ~self.unseen))
+        traits = _traits(self.network, ~self.unseen, self.means)
+        return blended(survey, self.recipes, self.shares, traits)
 
     def summary(self) -> list[str]:
         """Say in lines of plain words how such sensors are filled, and how well."""
@@ -248,7 +200,7 @@ class Places:
         levels = folder.take("levels", (network.n_vertices,), within=None)
         probes = folder.take("probes", (None,), "i", within=(-1, network.n_vertices))
         recipes = folder.take("recipes", (None, 4), within=(-1e-9, np.inf))
-        shares = folder.take("shares", (2, len(recipes), len(_RIDGES)), within=(-1e-9, 1 + 1e-9))
+        shares = folder.take("shares", (2, len(recipes), len(RIDGES)), within=(-1e-9, 1 + 1e-9))
         is_possible = np.isin(recipes[:, 0], kriging.recipes_for(network)[:, 0]).all()
         is_seen = len(probes) and np.isfinite(levels[probes]).all()
         if not (is_possible and is_seen and np.allclose(shares.sum(axis=(1, 2)), 1)):
@@ -258,9 +210,10 @@ class Places:
             for name, shape in (("sizes", (2,)), ("spreads", (2,)), ("stretch", ()))
         )
         held_out, fits = folder.take("held_out", (None,)), folder.take("fits", (len(levels), 2))
-        return cls(
-            network, levels, probes, recipes, shares, sizes, spreads, stretch, held_out, fits
-        )
+        slopes = folder.take("slopes", (None,))
+        local = (folder.take("means", (len(levels), len(slopes))), slopes)
+        scales = (sizes, spreads, stretch)
+        return cls(network, levels, probes, recipes, shares, *scales, held_out, fits, *local)
 
 
 def _spans(table: NDArray) -> NDArray:
@@ -270,11 +223,10 @@ def _spans(table: NDArray) -> NDArray:
     return np.where(spans > 1e-12, spans * largest, np.inf)
 
 
-def _traits(network: Network, seen: NDArray) -> NDArray:
-    """Return the traits, and then the coordinates, in units of their spread."""
-    columns = [np.empty((network.n_vertices, 0))]
-    if (traits := network.traits) is not None:
-        columns.append((traits - traits[seen].mean(axis=0)) / _spans(traits[seen]))
+def _traits(network: Network, seen: NDArray, means: NDArray) -> NDArray:
+    """Return the traits, the covariates' means and the coordinates, in units of their spread."""
+    tables = [table for table in (network.traits, means) if table is not None]
+    columns = [(table - table[seen].mean(axis=0)) / _spans(table[seen]) for table in tables]
     if (points := network.points) is not None:
         # A slope across the network says nothing of what lies far outside it.
         low, high = points[seen].min(axis=0), points[seen].max(axis=0)
@@ -302,47 +254,4 @@ def _unshared(network: Network, changes: NDArray, rich: NDArray) -> float:
     changes, weights = changes[rich].reshape(rich.sum(), -1), network.weights[rich][:, rich]
     near = weights @ changes / np.maximum(weights.sum(axis=1), 1e-300)[:, None]
     left = min(np.var(changes - near), changes.var(axis=0, ddof=1).mean())
-    return float(left / (changes.var() + _ROUNDING**2))
-
-
-def _weighed(
-    survey: Survey, recipes: NDArray, traits: NDArray, terms: tuple[NDArray, ...], scored: NDArray
-) -> tuple[NDArray, list[float]]:
-    """Return the shares, and the plain rules' RMS errors.
-
-    A share is the likelihood of a rule's misses. Unlike a choice of the best rule, it moves
-    little when the readings do. Misses are not squared across probes, so that no odd one decides.
-    """
-    losses, plain = np.full((2, len(recipes), len(_RIDGES)), np.inf), []
-    both, counts = np.hstack(terms), np.maximum(scored.sum(axis=1), 1)
-    ridges = np.eye(len(_RIDGES))[: None if traits.size else 1]
-    if len(survey.probes) < traits.shape[1] + 4:  # A free drift would fit so few by chance.
-        ridges = ridges[:3]
-    for i, rule in enumerate(survey.rules(recipes)):
-        misses = survey.misses(rule.weights, both)
-        if recipes[i, 0] <= kriging.INVERSE_DISTANCES:
-            plain.append(np.sqrt(np.mean((misses[:, :1] + misses[:, 1:])[scored] ** 2)))
-        for j, ridge in enumerate(ridges):
-            left = _Term.of(survey, rule, traits, ridge).less_drift(misses)
-            of_changes = np.sqrt((left[:, 1:] ** 2 * scored).sum(axis=1) / counts)
-            losses[:, i, j] = abs(left[:, 0]).mean(), of_changes.mean()
-    evidence = len(survey.probes) * np.array(_EVIDENCE)[:, None, None]
-    kinds = recipes[:, 0].astype(int)
-    prior = -np.log(np.bincount(kinds)[kinds, None])  # Each kind of rule starts equal.
-    shares = special.softmax(prior - evidence * np.log(losses + _ROUNDING), axis=(1, 2))
-    totals = shares.sum(axis=2, keepdims=True)
-    shares *= np.maximum(totals - _LEAST_SHARE * totals.max(axis=1, keepdims=True), 0)
-    shares /= totals + 1e-300
-    return shares / shares.sum(axis=(1, 2), keepdims=True), plain
-
-
-def _blended(survey: Survey, recipes: NDArray, shares: NDArray, traits: NDArray) -> list[_Term]:
-    """Return the estimators of the levels and of the changes."""
-    sums: list[Any] = [(0, 0), (0, 0)]
-    for rule, own in zip(survey.rules(recipes), shares.sum(axis=2).T, strict=True):
-        sums = [
-            (weights + share * rule.weights, variances + share * rule.variances)
-            for (weights, variances), share in zip(sums, own, strict=True)
-        ]
-    ridges = shares.sum(axis=1)
-    return [_Term.of(survey, Rule(*sums[term]), traits, ridges[term]) for term in range(2)]
+    return float(left / (changes.var() + ROUNDING**2))
