@@ -20,6 +20,8 @@ _DENSE = 600  # Up to this many vertices, dense products are the faster.
 _SHORT = 40  # Up to this many unknowns, equations are solved faster in batches.
 _FIRST_RIDGE = 6.0  # In samples' worth, for the nearest neighbour. The evidence then moves it.
 _RANK_GROUPS = (1, 4, 12)  # Each lag learns a ridge for the ranks between these.
+# Ranks between these share a penalty. Far ranks are nearly tied, and rounding can swap them.
+_RANK_TIERS = (1, 2, 3, 4, 7, 12, 30)
 _STORM_VALUES = 30  # A storm is told from so many values, or the weights would bias the slopes.
 _CALMEST = 0.2  # Bounds the weight of calm steps.
 _VALUES_AT_ONCE = 2**21
@@ -150,7 +152,9 @@ class Regression:
         vertices, sources = np.arange(size)[:, None], np.tile(nearest, N_LAGS)
         is_repeat = (sources == vertices) & (ranks > 0)
         self._used = np.where(lags == 0, sources < vertices, ~is_repeat)
-        self._penalties = (1.0 + ranks) * np.maximum(2 * lags, 1)
+        tiers = np.digitize(ranks, _RANK_TIERS)
+        typical_ranks = (np.bincount(tiers, ranks) / np.bincount(tiers))[tiers]
+        self._penalties = (1 + typical_ranks) * np.maximum(2 * lags, 1)
         self._groups = lags * (len(_RANK_GROUPS) + 1) + np.digitize(ranks, _RANK_GROUPS)
         self._ridges = np.full(self._groups.max() + 1, _FIRST_RIDGE)
 
