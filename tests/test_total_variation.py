@@ -124,7 +124,8 @@ def test_a_jump_without_noise_stays_and_is_filled_sharply(rng):
     assert sharp < 0.7 * blurred
 
 
-def test_chosen_weights_undo_a_blur(rng):
+def test_chosen_weights_undo_a_blur(rng, monkeypatch):
+    monkeypatch.setattr(saddle, "_ROUGH_ITERATIONS", 40)
     G, X = front(4, 12)
     f = pj.filters.Tikhonov(pj.TemporalGraph(G, 12, boundary="reflect"))
     Y = f.filter(X) + rng.normal(0, 0.01, X.shape)
