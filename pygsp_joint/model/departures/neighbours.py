@@ -190,7 +190,11 @@ class Regression:
         deviations = np.sqrt(np.einsum("...ii->...i", self._moments) / self._n_samples) + 1e-12
         deviations = deviations[self._rows] if self._moments.ndim == 2 else deviations
         # A ridge that grows with each feature's variance does what standardising them would.
-        solve = self._each_solved if self._moments.ndim == 2 or len(ridge) > _SHORT else self._all_solved
+        solve = (
+            self._each_solved
+            if self._moments.ndim == 2 or len(ridge) > _SHORT
+            else self._all_solved
+        )
         slopes, doubts = solve(ridge * deviations**2)
         explained = (slopes * self._targets()).sum(axis=1) / deviations[:, 0] ** 2
         slopes, doubts = slopes * deviations / deviations[:, :1], doubts * deviations**2

@@ -1,0 +1,139 @@
+"""The solver for the holes: its steps, its precision, and what rounding may not decide."""
+
+from pathlib import Path
+
+import numpy as np
+import pygsp
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from reference import neighbours
+from scipy import linalg, signal, sparse
+
+import pygsp_joint as pj
+from pygsp_joint.model.departures import gaussian, solver, spikes
+from pygsp_joint.model.departures.gaussian import FINE, Effort, Gaussian
+from pygsp_joint.model.departures.preconditioner import preconditioner
+from pygsp_joint.model.departures.whitening import Whitening
+from pygsp_joint.model.records.network import Network
+from pygsp_joint.spectrum import bands
+
+EXACT = Effort(1e-8, 1e9, 1, 5_000)
+
+
+def bands_of(W):
+    return Network(sparse.csr_array(sparse.csgraph.laplacian(W)), None, None).bands
+
+
+def law_of(W, n_times, shift=0.05):
+    """Smooth in time, with a common signal that is the stronger the smaller the shift."""
+    found, omega = bands_of(W), np.pi * np.arange(n_times) / n_times
+    power = 1 / np.outer(shift + np.maximum(found.nodes, 0), 0.05 + 2 - 2 * np.cos(omega))
+    return Gaussian(Whitening(found, power), None, n_times)
+
+
+def holes_of(kind, shape, rng):
+    holes = rng.random(shape) < 0.1
+    if kind == "outages":
+        holes[::5, :, 10:40] = True
+    elif kind == "blackouts":
+        holes[..., :2] = holes[..., 20:26] = holes[..., 30:36] = holes[:, 0, -3:] = True
+    elif kind == "unseen":
+        holes[rng.random(len(holes)) < 0.6] = True
+    return holes
+
+
+@pytest.mark.parametrize("kind", ["scattered", "outages", "blackouts", "unseen"])
+def test_few_steps_come_close_to_the_exact_fill_under_a_strong_common_signal(kind, rng):
+    law = law_of(neighbours(30), 48, shift=1e-3)
+    x = law.whitening.bands.draw(law.whitening.power, rng.standard_normal((30, 2, 48)))
+    holes = holes_of(kind, x.shape, rng)
+    start, few = x * ~holes, FINE._replace(fewest=25, most=25)
+    found, is_solved = law.solved(start, holes, few, law.precision(start))
+    exact = law.filled(start, holes, EXACT)
+    assert is_solved
+    assert np.linalg.norm(found - exact) < 0.1 * np.linalg.norm(x - exact)
+
+
+@pytest.mark.parametrize("kind", ["outages", "blackouts", "unseen"])
+def test_the_preconditioner_is_symmetric_and_positive(kind, rng):
+    law, holes = law_of(neighbours(12), 48), holes_of(kind, (12, 2, 48), rng)
+    variance, places = rng.uniform(0.2, 5, holes.shape), np.flatnonzero(holes)
+    apply = preconditioner(law.whitening, None, variance, holes, places)
+    matrix = np.array([apply(unit) for unit in np.eye(len(places))])
+    assert_allclose(matrix, matrix.T, atol=1e-9)
+    assert linalg.eigvalsh(matrix)[0] > 0
+
+
+def test_the_answer_does_not_jump_where_another_step_is_taken(rng):
+    eigenvalues, right = np.geomspace(0.05, 2, 50), rng.standard_normal(50)
+    answers = [
+        solver.solve(eigenvalues.__mul__, right, np.copy, Effort(goal, 1e9, 1, 99), right)[0]
+        for goal in np.geomspace(0.5, 0.2, 200)
+    ]
+    jumps = np.linalg.norm(np.diff(answers, axis=0), axis=1)
+    assert 0 < jumps.max() < 0.03 * jumps.sum()
+
+
+@pytest.mark.parametrize("most_exact", [0, 2_000])
+def test_single_precision_gives_the_fill_of_double(most_exact, monkeypatch, rng):
+    monkeypatch.setattr(bands, "_LARGEST_EXACT", most_exact)
+    law, x = law_of(neighbours(60), 360), rng.standard_normal((60, 1, 360))
+    holes = holes_of("outages", x.shape, rng)
+    assert law.precision(law.economical(x)).dtype == np.float32
+    single = law.filled(x, holes, FINE)
+    monkeypatch.setattr(gaussian, "economical", lambda x, _: x)
+    assert_allclose(single, law.filled(x, holes, FINE), atol=1e-4)
+    assert_array_equal(single[~holes], x[~holes])
+
+
+def test_single_precision_is_not_used_where_it_would_drown_the_weakest_mode(rng):
+    x = rng.standard_normal((60, 1, 360))
+    assert bands.economical(x, 1e-12).dtype == bands.economical(x + 1e6, 1e-2).dtype == float
+
+
+def test_a_shortened_series_stays_within_its_tolerance(monkeypatch):
+    monkeypatch.setattr(bands, "_LARGEST_EXACT", 0)
+    whitening = law_of(neighbours(40), 3).whitening
+    whole, short = (
+        whitening.bands.gain(whitening.power**-0.5, tolerance)(np.dstack([np.eye(40)] * 3))
+        for tolerance in (0, 0.05)
+    )
+    ratios = np.array([linalg.eigvalsh(short[..., k], whole[..., k]) for k in range(3)])
+    assert 1e-6 < abs(ratios - 1).max() < 0.05
+
+
+def test_rounding_does_not_choose_between_two_equal_spikes():
+    scores, weights = np.zeros((2, 1, 9)), sparse.csr_array(1 - np.eye(2))
+    scores[0, 0, 4], scores[0, 0, 5], scores[1, 0, 4] = 10, 10 + 1e-12, 10 - 1e-12
+    assert_array_equal(spikes._peaks(scores, weights), scores > 0)
+
+
+@pytest.mark.parametrize("G", [pygsp.graphs.Grid2d(6), pygsp.graphs.Ring(60)], ids=["grid", "ring"])
+def test_rounding_in_the_weights_does_not_move_unseen_barometers(G, rng):
+    def slow(count):
+        return signal.lfilter([0.04], np.poly([0.97, 0.85]), rng.normal(size=(count, 360)))
+
+    fronts = np.linalg.solve(G.L.toarray() + 0.1 * np.eye(G.N), slow(G.N))
+    X = 1000 + rng.normal(0, 5, (G.N, 1)) + 8 * slow(1) + 0.3 * fronts
+    X = (X + rng.normal(0, 0.05, X.shape)).round(2)
+    unseen = rng.random(G.N) < 0.6
+    given = np.where(unseen[:, None] | (rng.random(X.shape) < 0.05), np.nan, X)
+    W, nudge = G.W.toarray().astype(float), rng.normal(0, 1e-13, (G.N, G.N))
+    filled = pj.inpaint(W, given)
+    assert_allclose(pj.inpaint(W * (1 + nudge + nudge.T), given), filled, rtol=0, atol=2e-3)
+    # An unseen station's height cannot be known, but its course in time can.
+    network_mean = X[~unseen].mean(axis=0)
+    assert (filled - X)[unseen].std(axis=1).mean() < (network_mean - X)[unseen].std(axis=1).mean()
+
+
+def test_a_file_that_was_saved_collapsed_is_mended():
+    with pytest.warns(UserWarning, match="Learn it again"):
+        model = pj.JointModel.load(Path(__file__).parent / "stored" / "86c4bad" / "collapsed.npz")
+    truth = pj.datasets.us_weather().readings[:24, 64:128]
+    given = truth.copy()
+    given[7, 10:40] = np.nan
+    line = np.linspace(truth[7, 9], truth[7, 40], 32)[1:-1]
+    errors = [np.linalg.norm(x - truth[7, 10:40]) for x in (model.inpaint(given)[7, 10:40], line)]
+    assert errors[0] < 0.5 * errors[1]
+    low, high = model.interval(given)
+    assert 0.5 < np.mean((high - low)[7, 10:40]) < 10
