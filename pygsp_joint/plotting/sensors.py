@@ -22,12 +22,14 @@ def plot_sensor(
     vertex: Hashable,
     *,
     level: float = 0.9,
+    covariates: Any = None,
     label: str = "value",
     ax: Panels = None,
 ) -> Drawn:
     """Draw a sensor's readings, the model's values in its holes, and the band around those.
 
     ``vertex`` is a label of labelled data, or a row of an array. ``label`` names the y-axis.
+    ``covariates`` are those that the model needs.
 
     Examples
     --------
@@ -36,15 +38,15 @@ def plot_sensor(
     >>> model = pj.JointModel.from_data(pygsp.graphs.Path(4), X)
     >>> figure, ax = pj.plotting.plot_sensor(model, X, 2)
     """
-    dates = require("matplotlib.dates", "Plotting")
     signal = signals.read_record(X, model.n_vertices, model.labels)
-    if signal.values.ndim > 2:
-        raise ValueError(f"Expected one record, but got shape {signal.values.shape}. Select one.")
     row = _row_of(vertex, signal)
     record: Any = X  # Whichever form it has, the results have the same.
     filled, low, high = (
         signals.read_record(result, model.n_vertices, model.labels).values[row]
-        for result in (model.inpaint(record), *model.interval(record, level))
+        for result in (
+            model.inpaint(record, covariates=covariates),
+            *model.interval(record, level, covariates=covariates),
+        )
     )
     readings, times = signal.values[row], signal.times
     # The line runs on to the reading at each end of a gap.
@@ -55,14 +57,61 @@ def plot_sensor(
     panel.plot(times, np.where(in_gaps, filled, np.nan), "C1", lw=1.2, label="filled")
     panel.plot(times, readings, "k.-", lw=0.8, ms=3, label="readings")
     panel.set(title=signal.locate(row), ylabel=label, xlabel="time")
-    locator = panel.xaxis.get_major_locator()
-    if isinstance(locator, dates.DateLocator):
-        panel.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
-    panel.legend(frameon=False, ncols=3)
+    _finish(panel)
     return figure, ax
 
 
+def plot_terms(
+    model: "JointModel",
+    X: SignalLike,
+    vertex: Hashable,
+    *,
+    covariates: Any = None,
+    label: str = "value",
+    ax: Panels = None,
+) -> Drawn:
+    """Draw a sensor's readings with what the model expects, and beside them their difference.
+
+    What is expected is the sum of level, trend, cycles and the covariates' effects. The
+    departures from it are what neighbours and nearby steps must explain. The arguments are those
+    of :func:`plot_sensor`, but ``ax`` takes two axes.
+
+    Examples
+    --------
+    >>> X = np.sin(np.arange(96) * np.pi / 6) + np.random.default_rng(0).normal(0, 0.3, (4, 96))
+    >>> model = pj.JointModel.from_data(pygsp.graphs.Path(4), X)
+    >>> figure, axes = pj.plotting.plot_terms(model, X, 2)
+    """
+    signal, expected = model._terms(X, covariates)
+    row = _row_of(vertex, signal)
+    readings, expected, times = (
+        np.asarray(signal.values[row]),
+        np.asarray(expected[row]),
+        signal.times,
+    )
+
+    figure, (whole, rest), ax = panels(ax, 2, (6, 2.8))
+    whole.plot(times, readings, "k.-", lw=0.8, ms=3, label="readings")
+    whole.plot(times, expected, "C0", lw=1.4, label="expected")
+    whole.set(title=signal.locate(row), ylabel=label, xlabel="time")
+    rest.axhline(0, color="C0", lw=1)
+    rest.plot(times, readings - expected, "C1.-", lw=0.8, ms=3, label="departures")
+    rest.set(title="readings less expected", xlabel="time")
+    for panel in (whole, rest):
+        _finish(panel)
+    return figure, ax
+
+
+def _finish(panel: Any) -> None:
+    dates, locator = require("matplotlib.dates", "Plotting"), panel.xaxis.get_major_locator()
+    if isinstance(locator, dates.DateLocator):
+        panel.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    panel.legend(frameon=False, ncols=3)
+
+
 def _row_of(vertex: Hashable, signal: signals.Signal) -> int:
+    if signal.values.ndim > 2:
+        raise ValueError(f"Expected one record, but got shape {signal.values.shape}. Select one.")
     count = len(signal.values)
     if signal.labels is None:
         row = whole_number("the vertex of an array", vertex)
