@@ -229,3 +229,17 @@ def test_the_plot_of_terms_draws_what_is_expected_and_what_is_left(heated):
     readings, expected = (line.get_ydata() for line in whole.lines)
     assert mae(expected - usual) < 2
     assert_allclose(rest.lines[-1].get_ydata(), readings - expected)
+
+
+def test_a_covariate_far_beyond_what_was_learned_is_named(heated):
+    model, demand, known, _ = heated
+    with pytest.warns(UserWarning, match="'warmth' runs from"):
+        model.forecast(demand[:-24], 24, covariates=known.assign(warmth=known.warmth + 80))
+
+
+def test_a_later_record_whose_rush_hours_have_moved_corrects_the_profile(weekly):
+    later = TRAFFIC[168 * 5 :].shift(1, freq="h")
+    given = later.copy()
+    given.iloc[200:248] = np.nan
+    best = mae((rush_hours(TRAFFIC.index[168 * 5 :]) - later)[200:248])
+    assert mae((weekly.inpaint(given) - later)[200:248]) < 1.5 * best

@@ -111,12 +111,14 @@ class Field:
         """Return the expected values of the holes. The other entries mean nothing."""
         if not np.isnan(values).any():
             return values
+        self._check(setting)
         return self._placed(values, self._complete(values, setting).mean[..., : values.shape[2]])
 
     def errors(
         self, values: NDArray, setting: Setting, bounds: tuple[float, float] = UNBOUNDED
     ) -> Errors:
         """Return the values around the fill, once that is brought within ``bounds``."""
+        self._check(setting)
         mean, posterior, units = self._complete(values, setting)
         real = np.s_[..., : values.shape[2]]
         size = np.hypot(spread(posterior), units.doubt)[real]
@@ -149,6 +151,7 @@ class Field:
         bounds: tuple[float, float] = UNBOUNDED,
     ) -> Outlook:
         """Continue the records. The ``setting`` covers them and the ``steps`` after them."""
+        self._check(setting.during(slice(-steps, None)))
         each = [
             self._forecast(values[:, [index]], setting.of_records([index]), steps, bounds)
             for index in range(values.shape[1])
@@ -164,6 +167,11 @@ class Field:
     @property
     def _leader(self) -> Member:
         return self.ensemble.members[0]
+
+    def _check(self, setting: Setting) -> None:
+        terms = self._leader.terms
+        if terms and terms.effects and setting.covariates is not None:
+            terms.effects.warn_if_unknown(setting.covariates, setting.names)
 
     def _complete(self, values: NDArray, setting: Setting, *, blended: bool = True) -> Completion:
         return self.ensemble.complete(padded(values), padded_setting(setting), blended=blended)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
+from pygsp_joint._checks import warn
 from pygsp_joint.model.expected.averages import by_bin, moving_mean
 from pygsp_joint.model.expected.cycles import DAY, Cycles
 from pygsp_joint.model.expected.ridge import ridge
@@ -17,10 +18,11 @@ _REACH = 0.5  # An effect grows on for this share of the learned range beyond it
 _HARMONICS, _FEWEST_BINS = 2, 8  # Of the day, if it has so many steps.
 # Walls and people follow the weather of the last hours too. In days, or without those in steps.
 _MEMORIES, _MEMORIES_IN_STEPS = np.array([1 / 8, 1]), np.array([1.0, 4.0])
-_SLOW_CYCLES, _SLOW_STEPS = 3, 100  # A slower drift of the level is credited to no covariate.
+_SLOW_DAYS, _SLOW_STEPS = 21, 100  # A slower drift of the level is credited to no covariate.
 _STRENGTHS = np.array([0.3, 3, 30, 300, 3_000, 1e9])  # In samples' worth.
 _TRIAL_SENSORS, _TRIAL_VALUES = 24, 2e7  # The shared effect is found on at most so many.
 _INTERACTION = 3.0  # How much more an effect must show to change with the time of day.
+_RELEVANCE_ROUNDS = 2
 _SURE = 1.002  # A stronger penalty is preferred unless it errs by more than this factor.
 
 Samples = tuple[NDArray, NDArray]
@@ -56,12 +58,7 @@ class Effects:
         chosen = seen[:: -(-len(seen) // count)]
         trial = [blank._samples(values, covariates, times, vertex) for vertex in chosen]
         penalty = np.broadcast_to(np.where(np.arange(shape[2]), _INTERACTION, 1.0), shape).ravel()
-        if len(rows) > 1:  # Covariates that do little are held down harder.
-            sizes = np.zeros(len(rows))
-            for (x, _), own in zip(trial, _fitted(trial, penalty)[2], strict=True):
-                sizes += ((x * own).reshape(len(x), len(rows), -1).sum(axis=2) ** 2).sum(axis=0)
-            relative = (sizes + 1e-12) / (sizes.max() + 1e-12) + 1e-3
-            penalty = penalty * np.repeat(relative**-0.5, len(penalty) // len(rows))
+        penalty = penalty * _irrelevance(trial, penalty, len(rows))
 
         common, strength, found = _fitted(trial, penalty)
         weights = np.tile(common, (len(values), 1))
@@ -83,6 +80,17 @@ class Effects:
             found.append((by_wave * self._waves(times, vertex)).sum(axis=1))
         return np.stack(found, axis=1)
 
+    def warn_if_unknown(self, covariates: NDArray, names: tuple[str, ...]) -> None:
+        """Name the covariates that lie so far beyond their learned range that effects stop."""
+        for name, x, (low, high) in zip(names, covariates, self.ranges, strict=True):
+            reach = _REACH * (high - low)
+            if x.size and (x.min() < low - reach or x.max() > high + reach):
+                warn(
+                    f"The covariate {name!r} runs from {x.min():.4g} to {x.max():.4g}, but was "
+                    f"learned from {low:.4g} to {high:.4g}. Its effect that far out is not known, "
+                    "and is held constant. Learn from a record that has such values."
+                )
+
     def _samples(
         self, values: NDArray, covariates: NDArray, times: NDArray, vertex: int
     ) -> Samples:
@@ -93,7 +101,7 @@ class Effects:
         bins = self.rhythm.each[-1].place(times)[1] if self.rhythm else np.zeros((1, 1), int)
         sums, counts = by_bin(table, bins, bins.max() + 1)
         table -= (sums / np.maximum(counts, 1))[:, bins]
-        slow = max(_SLOW_CYCLES * self.rhythm.lengths[-1] if self.rhythm else 0, _SLOW_STEPS)
+        slow = max(_SLOW_DAYS * self._day, _SLOW_STEPS)
         table = (table - moving_mean(table, slow | 1))[:, ~np.isnan(values[vertex])].T
         return table[:, 1:], table[:, :1]
 
@@ -152,6 +160,17 @@ class Effects:
             Cycles.from_folder(own, size) if own.arrays else None,
             folder.take("weights", (size, len(ranges), n_means * (1 + len(_BENDS)), None)),
         )
+
+
+def _irrelevance(trial: list[Samples], penalty: NDArray, n_covariates: int) -> NDArray:
+    """Return factors on the penalty that hold down the covariates that do little."""
+    factors = np.ones(len(penalty))
+    for _ in range(_RELEVANCE_ROUNDS * (n_covariates > 1)):
+        sizes = np.full(n_covariates, 1e-12)
+        for (x, _), own in zip(trial, _fitted(trial, penalty * factors)[2], strict=True):
+            sizes += ((x * own).reshape(len(x), n_covariates, -1).sum(axis=2) ** 2).sum(axis=0)
+        factors = np.repeat(1 / (sizes / sizes.max() + 1e-6), len(penalty) // n_covariates)
+    return factors
 
 
 def _fitted(trial: list[Samples], penalty: NDArray) -> tuple[NDArray, float, NDArray]:

@@ -121,6 +121,13 @@ class Cycles:
             left = left - each[-1].at(times)
         return replace(self, each=tuple(each))
 
+    def corrections(self, left: NDArray, times: NDArray) -> NDArray:
+        """Return what still repeats, beyond doubt, in what the profiles leave of a record."""
+        found = replace(self, each=())
+        for cycle in self.each:
+            found = found._with(cycle, left, times)
+        return found.at(times)
+
     def _with_calendar(self, values: NDArray, setting: Setting) -> Self:
         clocks = [self, replace(self, by_wall=False)]
         is_sure = bool((clocks[0].times(setting) != clocks[1].times(setting)).any())

@@ -64,7 +64,8 @@ def learn_profile(
     # A weekday that a sensor has seen less often leans on its other weekdays.
     seen = counts.reshape(days.shape)
     trust = seen / np.maximum(seen.max(axis=1, keepdims=True), 1)
-    smooth, count = days, sensors.shape[1]
+    smooth: NDArray = days
+    count = sensors.shape[1]
     for _ in range(_ROUNDS if shape[0] > 1 and trust.min() < 0.7 else 1):
         parts = split(smooth + trust * (days - smooth))
         kept = weekdays @ fft.irfft(parts * _gains(abs(parts) ** 2, noise), shape[1], norm="ortho")

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from pygsp_joint.model.expected.averages import mean_of
+from pygsp_joint.model.expected.averages import mean_of, variance_of
 from pygsp_joint.model.expected.covariates import Effects
 from pygsp_joint.model.expected.cycles import Cycles
 from pygsp_joint.model.expected.profiles import bin_scales
@@ -15,6 +15,9 @@ from pygsp_joint.model.records.setting import Setting
 from pygsp_joint.model.storage.folder import Folder, under
 
 _LEAST_SCALE = 1e-3  # Of the departures, beside the sensor's whole spread.
+# Over the learned variance of the departures: a record with more gets profiles of its own on top,
+_STALE = 1.5
+_MISFIT = 4.0  # and one that still has more, and most of its own, does without terms.
 
 
 class Course(NamedTuple):
@@ -79,12 +82,20 @@ class Terms:
             mean = mean + self.effects.each(setting.covariates, times).sum(axis=0)
         if self.trend:
             mean = mean + self.trend.through(values - mean, setting.steps)
+        if self.cycles and variance_of(values - mean) > _STALE * self._variance:
+            mean = mean + self.cycles.corrections(values - mean, times)
         scale = self._scale(times)
         return Course(mean + np.zeros(values.shape), scale + np.zeros(values.shape), times)
 
-    def leeway(self, values: NDArray) -> float:
-        """Return by how much the variance of a record's departures may exceed its own by chance."""
-        return float(np.mean(self.scales**2)) / np.sqrt(values.shape[2])
+    def fits(self, values: NDArray, course: Course) -> bool:
+        """Tell whether a record is served by the terms. One with other cycles is not."""
+        whole, left = variance_of(values), variance_of(values - course.mean)
+        is_useless = left > whole + self._variance / np.sqrt(values.shape[2])
+        return not (is_useless or left > max(_MISFIT * self._variance, whole / 2))
+
+    @property
+    def _variance(self) -> float:
+        return float(np.mean(self.scales**2))
 
     def _scale(self, times: NDArray) -> NDArray:
         bins = self.cycles.each[0].place(times)[1] if self.cycles else np.zeros((1, 1), int)

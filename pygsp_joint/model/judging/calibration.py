@@ -38,6 +38,11 @@ class Calibration:
         by_depth = [scores[classes == depth] for depth in range(len(DEPTHS) + 1)]
         return cls(np.array([shrunk(sample, pooled, _POOLED_READINGS) for sample in by_depth]))
 
+    @classmethod
+    def gaussian(cls) -> Self:
+        """Return the quantiles for errors that nothing is known of."""
+        return cls(np.tile(KNOTS, (len(DEPTHS) + 1, 1)))
+
     def holds(self, scores: NDArray, classes: NDArray, deviation: float) -> NDArray:
         """Tell which errors lie within the band that is so many Gaussian deviations wide."""
         limits = np.array([np.interp(deviation, KNOTS, quantiles) for quantiles in self.quantiles])

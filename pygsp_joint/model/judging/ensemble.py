@@ -68,7 +68,8 @@ class Ensemble:
 
         classes, mean = hole_classes(known), guess.copy()
         present = np.bincount(classes[~known], minlength=len(shares)) > 0
-        for candidate, share in zip([*members[1:], *self.methods], shares.T[1:], strict=True):
+        others: list[Member | str] = [*members[1:], *self.methods]
+        for candidate, share in zip(others, shares.T[1:], strict=True):
             if share[present].any():
                 change = self.change(candidate, first, members[0], guess, readings, setting)
                 mean += share[classes] * change * say(candidate, first, posterior)

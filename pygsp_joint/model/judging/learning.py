@@ -52,16 +52,14 @@ def learn(
         members = school.starts[: 1 + bool(school.terms)]
         shares = np.tile(np.eye(len(members))[0], (2 * N_DEPTHS, 1))
         ensemble = Ensemble(network.weights, tuple(members), shares)
-        return Learned(ensemble, Calibration.learn(np.empty(0), np.empty(0)), [summary.UNTESTED])
+        return Learned(ensemble, Calibration.gaussian(), [summary.UNTESTED])
 
     members = school.studied()
     methods = plain.that_apply(network.weights, members[0].longest_cycle)
     test = _tested(school, Ensemble(network.weights, tuple(members), np.empty(0), tuple(methods)))
-    calibration, notes = Calibration.learn(np.empty(0), np.empty(0)), []
-    if calibrate:
-        calibration, notes = _calibrated(school, test)
+    calibration, notes = _calibrated(school, test) if calibrate else (Calibration.gaussian(), [])
 
-    used = test.shares.any(axis=0)
+    used = test.shares.sum(axis=0) > 0
     kept = used | (np.arange(len(used)) <= bool(school.terms))
     members = school.revised(members, used, test.guess)
     chosen, names = compress(members, kept), compress(methods, kept[len(members) :])
@@ -168,7 +166,7 @@ def _tested(school: _School, trial: Ensemble) -> _Test:
     guess = seen.units.natural(posterior.values)
 
     errors, of_plain = [(guess - school.readings)[hidden]], {}
-    candidates = [*trial.members[1:], *trial.methods]
+    candidates: list[Member | str] = [*trial.members[1:], *trial.methods]
     for candidate in tracked(candidates, school.progress, "Testing on held-out readings"):
         change = trial.change(candidate, seen, first, guess, school.taught, school.setting)
         errors.append(errors[0] + (change * say(candidate, seen, posterior))[hidden])

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pygsp_joint.model.departures.law import Departures
-from pygsp_joint.model.expected.averages import variance_of
 from pygsp_joint.model.expected.cycles import Cycles
 from pygsp_joint.model.expected.terms import Course, Terms
 from pygsp_joint.model.expected.units import Units
@@ -77,6 +76,4 @@ def view(units: Units, terms: Terms | None, readings: NDArray, setting: Setting)
         return View(units, None, True)
     values = units.standard(readings)
     course = terms.course(values, setting)
-    # A record that has other cycles than the learned ones is served better without them.
-    fits = variance_of(values - course.mean) <= variance_of(values) + terms.leeway(values)
-    return View(units.along(course.mean, course.scale), course, fits)
+    return View(units.along(course.mean, course.scale), course, terms.fits(values, course))
