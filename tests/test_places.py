@@ -222,3 +222,13 @@ def test_a_sensors_own_covariates_count_if_they_matter(small, slope):
     restored = Places.from_folder(Folder(places.to_arrays()), network)
     mean, _ = restored.fill(given, absent, covariates=covariates)
     assert rms(mean - truth[absent]) < 1.1 * rms(estimates(network, X, absent)[0] - X[absent])
+
+
+def test_one_faulty_sensor_spreads_less_than_its_weight(small):
+    network, X, absent = small
+    places, fault = learned(network, X, absent), np.arange(40)[:, None] == 1
+    small_fault, large_fault = (
+        rms(filled(places, X + size * fault, absent)[0] - filled(places, X, absent)[0]) / size
+        for size in (1e-3, 100)
+    )
+    assert large_fault < 0.75 * small_fault

@@ -16,6 +16,7 @@ _EVIDENCE = (0.5, 1.5)
 _LEAST_SHARE = 0.01  # Of the largest. Dropping the rules below it saves time.
 _STEADY = 0.3  # The part of an error's variance that does not follow the probes' at the same step.
 _USUAL = 2  # Up to this many times the probes' variance, a sensor is as well placed as they are.
+_ODD = 2  # A probe is read as if it missed by at most so many times the RMS of all at that step.
 ROUNDING = 1e-9  # Of the readings' extent.
 
 
@@ -63,12 +64,21 @@ class Term(NamedTuple):
         survey, count, misses = self.survey, len(self.survey.probes), self.misses(values)
         variances, mean = self.variances[count:], values.mean(axis=0, where=survey.sources[:, None])
         excess = ratio**2 * np.maximum(variances - _USUAL, 0)
-        estimates = values[survey.targets[count:]] - misses[count:]
+        tamed = self._tamed(values, misses[:count])
+        estimates = values[survey.targets[count:]] - self.misses(tamed)[count:]
         estimates = mean + (estimates - mean) / (1 + excess[:, None] ** 2)
         unread = (1 - self.rule.weights.sum(axis=1)) ** 2
         variances = variances + np.maximum(unread[count:] - unread[:count].mean(), 0) / ratio**2
         variances = np.minimum(variances, _USUAL + ratio**-2)
         return estimates, np.sqrt(variances)[:, None], misses[:count]
+
+    def _tamed(self, values: NDArray, misses: NDArray) -> NDArray:
+        """Draw in the probes that miss by far, so that a summit or a fault does not spread."""
+        sizes = np.sqrt(self.variances[: len(misses), None])
+        most = _ODD * sizes * np.sqrt(np.mean((misses / sizes) ** 2, axis=0))
+        tamed = values.copy()
+        tamed[self.survey.probes] -= misses - np.clip(misses, -most, most)
+        return tamed
 
     def unrest(self, misses: NDArray) -> NDArray:
         """Return how the errors' variance goes by step, from the probes' misses over their size."""
