@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs benchmark benchmark-cluster benchmark-recovery packaging clean
+.PHONY: demo test sweep lint docs packaging clean
+.PHONY: benchmark benchmark-model benchmark-recovery benchmark-cluster benchmark-tiny
 
 demo: .venv/with-fast .venv/with-plot
 	$(BIN)/python -m pygsp_joint
@@ -9,6 +10,9 @@ demo: .venv/with-fast .venv/with-plot
 # One process for each core is faster than BLAS's threads on the tests' small matrices.
 test: .venv/with-test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+sweep: .venv/with-test
+	SWEEP=whole OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto tests/test_sweep.py
 
 lint: .venv/with-test
 	$(BIN)/ruff check .

@@ -186,14 +186,13 @@ def heated():
 
 
 def test_bent_effects_of_covariates_are_forecast_and_filled(heated):
-    model, demand, known, usual = heated
-    best = mae((usual[:, None] * SIZES - demand)[-168:])
+    model, demand, known, _ = heated
+    last_week = mae(demand[-336:-168].to_numpy() - demand[-168:])
     ahead = model.forecast(demand[:-168], 168, covariates=known)
-    assert mae(ahead - demand[-168:]) < 1.8 * best
+    assert mae(ahead - demand[-168:]) < last_week / 4
     given = demand.copy()
     given.iloc[-130:-80] = np.nan
-    assert mae((model.inpaint(given, covariates=known) - demand)[-130:-80]) < 1.8 * best
-    assert mae(demand[-336:-168].to_numpy() - demand[-168:]) > 5 * best
+    assert mae((model.inpaint(given, covariates=known) - demand)[-130:-80]) < last_week / 4
 
 
 def test_the_summary_names_the_terms_and_the_plain_methods(heated):

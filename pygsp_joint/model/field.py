@@ -65,7 +65,7 @@ class Field:
         ensemble, calibration, notes = learning.learn(
             *arguments, calibrate=calibrate, progress=progress
         )
-        places = Places.learn(network, values)
+        places = Places.learn(network, values, setting.covariates)
         if calibrate:
             notes = summary.of_terms(ensemble.members[0], values, setting) + notes
             notes += places.summary() if places else []
@@ -112,7 +112,8 @@ class Field:
         if not np.isnan(values).any():
             return values
         self._check(setting)
-        return self._placed(values, self._complete(values, setting).mean[..., : values.shape[2]])
+        mean = self._complete(values, setting).mean[..., : values.shape[2]]
+        return self._placed(values, setting, mean)
 
     def errors(
         self, values: NDArray, setting: Setting, bounds: tuple[float, float] = UNBOUNDED
@@ -128,13 +129,16 @@ class Field:
         def at(deviations: NDArray | float) -> NDArray:
             found = own.natural(centre + size * self.calibration.stretched(deviations, known))
             found = np.where(known, mean[real], found)
-            return self._placed(values, mean[real], found, deviations)
+            return self._placed(values, setting, mean[real], found, deviations)
 
         def deviations(rng: np.random.Generator) -> NDArray:
             return departure(posterior, rng, units.doubt)[real] / np.maximum(size, 1e-300)
 
         return Errors(
-            self._placed(values, mean[real]), at, lambda rng: at(deviations(rng)), deviations
+            self._placed(values, setting, mean[real]),
+            at,
+            lambda rng: at(deviations(rng)),
+            deviations,
         )
 
     def scores(self, values: NDArray, setting: Setting, scored: NDArray, window: int) -> NDArray:
@@ -160,9 +164,9 @@ class Field:
 
         def at(deviation: float) -> NDArray:
             found = np.stack([one.at(deviation)[:, -steps:] for one in each], axis=1)
-            return self._placed(values, mean, found, deviation, ahead=True)
+            return self._placed(values, setting, mean, found, deviation, ahead=True)
 
-        return Outlook(self._placed(values, mean, ahead=True), at)
+        return Outlook(self._placed(values, setting, mean, ahead=True), at)
 
     @property
     def _leader(self) -> Member:
@@ -179,6 +183,7 @@ class Field:
     def _placed(
         self,
         values: NDArray,
+        setting: Setting,
         mean: NDArray,
         moved: NDArray | None = None,
         by: NDArray | float = 0.0,
@@ -193,11 +198,11 @@ class Field:
         if self.places is None:
             return result
         absent, result = self.places.absent(values, ahead=ahead), result.copy()
-        own = None if ahead else values
-        result[absent], errors = self.places.fill(mean, absent, own)
+        own = (None if ahead else values, setting.during(slice(-mean.shape[2], None)).covariates)
+        result[absent], errors = self.places.fill(mean, absent, *own)
         if moved is not None:
             by = np.broadcast_to(by, mean.shape)[absent]
-            carried = self.places.fill(moved, absent, own)[0] - result[absent]
+            carried = self.places.fill(moved, absent, *own)[0] - result[absent]
             result[absent] += np.sign(by) * np.hypot(by * errors, carried)
         return result
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import signal
 
 from pygsp_joint._checks import warn
-from pygsp_joint.model.expected.averages import by_bin, moving_mean
+from pygsp_joint.model.expected.averages import mean_of, moving_mean
 from pygsp_joint.model.expected.cycles import DAY, Cycles
 from pygsp_joint.model.expected.ridge import ridge
 from pygsp_joint.model.storage.folder import Folder, under
@@ -98,9 +98,9 @@ class Effects:
         forms = self._forms(covariates[:, [vertex % covariates.shape[1]]])
         inputs = forms[:, :, None] * self._waves(times, vertex) + 0 * values[vertex]
         table = np.vstack([values[[vertex]], inputs.reshape(-1, *values.shape[1:])])
-        bins = self.rhythm.each[-1].place(times)[1] if self.rhythm else np.zeros((1, 1), int)
-        sums, counts = by_bin(table, bins, bins.max() + 1)
-        table -= (sums / np.maximum(counts, 1))[:, bins]
+        table -= (
+            self.rhythm.each[-1].means_of(table, times) if self.rhythm else mean_of(table, (1, 2))
+        )
         slow = max(_SLOW_DAYS * self._day, _SLOW_STEPS)
         table = (table - moving_mean(table, slow | 1))[:, ~np.isnan(values[vertex])].T
         return table[:, 1:], table[:, :1]

@@ -45,6 +45,12 @@ class Cycle(NamedTuple):
         """Return the profile at times of shape ``(R, T)``."""
         return self.profile[:, self.place(times)[1]]
 
+    def means_of(self, values: NDArray, times: NDArray) -> NDArray:
+        """Return at each step the plain mean of the values in its bin."""
+        bins = self.place(times)[1]
+        sums, counts = by_bin(values, bins, self.profile.shape[1])
+        return (sums / np.maximum(counts, 1))[:, bins]
+
     def learned(self, values: NDArray, times: NDArray) -> tuple[Self, float]:
         """Return the cycle with the profile of these values, and the chance that it is noise."""
         turns, bins = self.place(np.broadcast_to(times, values.shape[1:]))

@@ -73,16 +73,12 @@ class Units:
 
     def following(self, readings: NDArray, span: int) -> Self:
         """Move the levels after a record that has left them for ``span`` steps or more."""
+        # What all sensors do is followed as one, or their levels would be torn apart.
         values = self.standard(readings)
-        known, means = ~np.isnan(values), moving_mean(values, span | 1)
-        # The mean of fewer readings may be a passing peak.
-        counts = np.minimum(known.sum(axis=2, keepdims=True), span)
-        limit = _WANDERING * (span / np.maximum(counts, 1)) ** 0.25
-        if (abs(means) <= limit).all(where=known):
+        common = np.where(np.isnan(values).all(axis=0), np.nan, mean_of(values, 0))
+        shifts = _excess(common, span) + _excess(values - common, span)
+        if not shifts.any():
             return self
-        shifts = interpolated(means * (1 - (limit / np.maximum(abs(means), limit)) ** 2), known)
-        seen = known.any(axis=2, keepdims=True)
-        shifts = np.where(seen, shifts, mean_of(np.where(seen, shifts, np.nan), 0))
         return replace(self, level=self.level + self.scale * shifts)
 
     def along(self, mean: NDArray, scale: NDArray) -> Self:
@@ -117,6 +113,17 @@ class Units:
         """Undo :meth:`standard`."""
         values = standard * self.scale + self.level
         return values * abs(values) if self.rooted else values
+
+
+def _excess(values: NDArray, span: int) -> NDArray:
+    """Return the moving mean as far as it is beyond chance, and else 0."""
+    known, means = ~np.isnan(values), moving_mean(values, span | 1)
+    # The mean of fewer readings may be a passing peak.
+    counts = np.minimum(known.sum(axis=2, keepdims=True), span)
+    limit = _WANDERING * (span / np.maximum(counts, 1)) ** 0.25
+    if (abs(means) <= limit).all(where=known):
+        return np.zeros(1)
+    return interpolated(means * (1 - (limit / np.maximum(abs(means), limit)) ** 2), known)
 
 
 def _root(readings: NDArray) -> NDArray:

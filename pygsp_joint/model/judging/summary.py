@@ -42,6 +42,8 @@ def of_terms(member: Member, readings: NDArray, setting: Setting) -> list[str]:
         times = terms.course(units.standard(readings), setting).times
         effects = terms.effects.each(setting.covariates, times)
         for name, x, effect in zip(setting.names, setting.covariates, effects, strict=True):
+            if cycles:  # What an effect does on every turn is the cycle's.
+                effect = effect - cycles.each[-1].means_of(effect, times)
             lines.append(f"Covariate {name}: {_described(x, effect, size)}.")
     return lines
 
