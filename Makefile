@@ -23,15 +23,25 @@ docs: .venv/with-docs
 	PATH="$(CURDIR)/$(BIN):$$PATH" sphinx-build -q -E -W --keep-going docs docs/_build/html
 	@echo "Open docs/_build/html/index.html"
 
-benchmark: .venv/with-fast .venv/with-plot .venv/with-dask
+benchmark: .venv/with-benchmark
 	$(BIN)/python docs/benchmarks/speed.py $(SECTIONS)
 
-benchmark-cluster: .venv/with-fast .venv/with-dask
+benchmark-model: .venv/with-benchmark
+	$(BIN)/python docs/benchmarks/model_speed.py $(if $(LOS),--los "$(LOS)") $(SECTIONS)
+
+benchmark-recovery: .venv/with-benchmark
+	$(BIN)/python docs/benchmarks/recovery.py $(if $(AQI),--aqi "$(AQI)") $(if $(LOS),--los "$(LOS)") \
+		$(if $(VICTORIA),--victoria "$(VICTORIA)") $(SECTIONS)
+
+benchmark-cluster: .venv/with-benchmark
 	$(BIN)/python docs/benchmarks/cluster.py
 	$(BIN)/python docs/benchmarks/cluster_filling.py
 
-benchmark-recovery: .venv/with-benchmark
-	$(BIN)/python docs/benchmarks/recovery.py $(if $(AQI),--aqi "$(AQI)") $(if $(LOS),--los "$(LOS)") $(SECTIONS)
+# Every benchmark at a tiny size, only to see that it runs.
+benchmark-tiny: .venv/with-benchmark
+	for script in speed streams inverse model_speed recovery kinds variables cluster cluster_filling; do \
+		$(BIN)/python docs/benchmarks/$$script.py --tiny > /dev/null || exit 1; \
+	done
 
 packaging: $(BIN)/python
 	bash .ci/packaging
