@@ -169,10 +169,8 @@ def _in_rounds(
     )
 
     spectrum, power, floor = Spectrum(bands, n_times), _first_guess(bands, n_times), _HIGHEST_FLOOR
-    filled, most_counts = (
-        np.zeros(holes.shape, np.float32),
-        _MOST_PER_MODE * n_records * bands.counts[:, None],
-    )
+    filled: NDArray = np.zeros(holes.shape, np.float32)  # It must not raise a round's precision.
+    most_counts = _MOST_PER_MODE * n_records * bands.counts[:, None]
     for rounds_left in tracked(range(_ROUNDS)[::-1], progress, "Learning the spectrum"):
         working = economical(values, power.min()).dtype if tolerance else values.dtype
         drawn = bands.draw(power, white.astype(working, copy=False), tolerance)

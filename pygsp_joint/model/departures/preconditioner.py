@@ -38,7 +38,7 @@ def preconditioner(
     if unseen.any():
         terms.append((np.flatnonzero(together), _among_unseen(whitening, unseen, holes.shape)))
     if holes.all(axis=0).any():
-        terms.append(_in_blackouts(whitening, holes.all(axis=0), places))
+        terms.append(_in_blackouts(whitening, holes, places))
     # One variance for a whole term: a drift is cheap only as long as it is even.
     sizes = [1.0 if local is None else float(local[chosen].mean()) for chosen, _ in terms]
 
@@ -123,21 +123,19 @@ def _among_unseen(whitening: Whitening, unseen: NDArray, shape: tuple[int, ...])
 
 
 def _in_blackouts(
-    whitening: Whitening, is_dark: NDArray, places: NDArray
+    whitening: Whitening, holes: NDArray, places: NDArray
 ) -> tuple[NDArray, Operator]:
     """Return the blackouts' places among the holes, and what smooth modes add to their variance.
 
     Within a blackout, the graph's modes and the sine waves in time are nearly independent.
     """
-    bands = whitening.bands
+    bands, is_dark = whitening.bands, holes.all(axis=0)
     edges = np.flatnonzero(np.diff(is_dark, prepend=False, append=False))
     lengths = edges[1::2] - edges[::2]
     each_length = np.repeat(lengths, lengths)
     order = np.argsort(each_length, kind="stable")
     columns = np.flatnonzero(is_dark)[order]
-    dark = np.searchsorted(
-        places, np.arange(round(bands.counts.sum()))[:, None] * is_dark.size + columns
-    )
+    dark = np.searchsorted(places, np.arange(len(holes))[:, None] * is_dark.size + columns)
     sizes, firsts = np.unique(each_length[order], return_index=True)
     groups = list(zip(sizes, firsts, [*firsts[1:], len(columns)], strict=True))
 

@@ -9,7 +9,7 @@ from scipy import linalg
 from pygsp_joint._checks import warn
 from pygsp_joint.spectrum.bands import Operator
 
-_LONG_GAP = 9  # Steps.
+_BY_GAP = 0.4  # The power of a typical hole's gap length, by which a goal may shrink.
 _NOTHING = 1e-30
 _FADE = 0.25  # Steps fade out as the error falls from so much above its goal to the goal.
 
@@ -33,9 +33,9 @@ class Effort(NamedTuple):
         """Return the error per hole at which to stop."""
         if not self.by_gap:
             return self.error
-        n_holes = np.count_nonzero(holes)
-        n_gaps = n_holes - np.count_nonzero(holes[..., 1:] & holes[..., :-1])
-        return self.error / np.sqrt(min(n_holes / n_gaps, _LONG_GAP))
+        edges = np.flatnonzero(np.diff(holes, prepend=False, append=False))
+        lengths = edges[1::2] - edges[::2]
+        return self.error / float(np.average(lengths, weights=lengths)) ** _BY_GAP
 
     def warn_if_far(self, n_steps: int, residual: float) -> None:
         """Warn of a solve that ran out of steps far from its goal."""
@@ -49,7 +49,7 @@ class Effort(NamedTuple):
 ROUGH = Effort(0.16, 1e7, 12, 60)  # Where only innovations matter, as in learning.
 DRAW = Effort(5e-2, 2e7, 20, 300)  # A draw need only be as exact as it is random.
 QUICK = Effort(5e-2, 1e5, 8, 40)  # Before a forecast, which has milliseconds.
-FINE = Effort(2.5e-2, 6e7, 50, 2_000, alarm=0.2, by_gap=True)
+FINE = Effort(4e-2, 6e7, 50, 2_000, alarm=0.2, by_gap=True)
 
 
 def solve(
@@ -58,7 +58,7 @@ def solve(
     """Solve for the values in the ``holes``, and tell whether the goal was reached.
 
     SciPy's solver stops at a small residual, behind which a slow mode can hide a large error. This
-    one bounds the error by the slowest mode that it has met (Meurant and Tichý, 2019). And its
+    one bounds the error by the slowest mode that it has met (a Gauss-Radau bound). And its
     answer does not jump where one more step is taken.
     """
     residual, n_steps = right.astype(float), effort.steps(holes.size)
