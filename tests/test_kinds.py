@@ -132,7 +132,7 @@ def test_a_gap_takes_part_in_the_others_reset_at_midnight():
 def test_a_meter_that_is_read_every_third_step_is_filled():
     X = np.where((STEPS + np.arange(N)[:, None]) % 3 == 0, METER, np.nan)[:, :200]
     errors = (abs(one - METER[:, :200])[:, 3:-3] for one in (pj.inpaint(G, X), line(X)))
-    assert next(errors).mean() < 1.05 * next(errors).mean()
+    assert next(errors).mean() < next(errors).mean()
 
 
 def test_a_meters_gap_may_cross_the_edge_of_a_stretch(models, monkeypatch):

@@ -76,8 +76,8 @@ class Variable:
         if kind != "auto":
             _refuse_contradiction(chosen, np.where(found.marked, np.nan, records), name)
 
-        def teach(values: NDArray) -> Field:
-            return Field.learn(network, values, setting, **options)
+        def teach(values: NDArray, **others: Any) -> Field:
+            return Field.learn(network, values, setting, **options | others)
 
         notes = (f"Kind: {chosen.name} ({reason}).", *screen.notes(records, found, network))
         learned = chosen.learn(_to_learn_from(records, found), setting, network, teach)

@@ -26,6 +26,10 @@ _DRY, _OFTEN_DRY = 0.55, 0.4  # The shares of zeros that leave no doubt, and tha
 # or a machine.
 _SKEWED, _VERY_SKEWED = 0.85, 1.2
 _FEW = 3  # Whole numbers whose mean above 0 is less than this are rare events.
+# A field that learned from few storms fills those too well, and the totals of others then come out
+# a tenth too low. Below so many readings above 0 per sensor, and up to so many values, the outages
+# are filled by fields that have not seen them. That makes learning about four times as slow.
+_MANY_WET, _AFFORDABLE = 150, 200_000
 _NOISE = 8.0  # The variance of the log of a sensor's mean above 0, times its readings above 0.
 
 
@@ -72,8 +76,13 @@ class Amount(Kind):
         amounts, roots = readings / sizes, _root(readings / sizes)
         field, known = teach(roots), ~np.isnan(readings)
         trials = [(np.empty((4, 0)), np.empty(0, int), np.empty(0))]
-        for hidden in _folds(known):
-            filled = field.fill(np.where(hidden, np.nan, roots), setting)
+        is_short = (readings > 0).sum() < _MANY_WET * len(readings) and known.size <= _AFFORDABLE
+        in_turn = usable(outages(known.shape), known)
+        for number, hidden in enumerate([*in_turn, *_other_folds(known)]):
+            given, judged = np.where(hidden, np.nan, roots), field
+            if is_short and number < len(in_turn):
+                judged = teach(given, calibrate=False, progress=False)
+            filled = judged.fill(given, setting)
             nearby = _nearby(np.where(hidden, np.nan, amounts), network.weights)
             terms = terms_of(filled[hidden], nearby[hidden])
             trials.append((terms, cases_of(known & ~hidden)[hidden], amounts[hidden]))
@@ -159,9 +168,9 @@ def _sizes(readings: NDArray) -> NDArray:
     return np.exp(usual + (logs - usual) * variance * counts / (variance * counts + _NOISE))
 
 
-def _folds(known: NDArray) -> list[NDArray]:
-    """Hide readings in outages of their sensor, alone, and in outages of all sensors."""
+def _other_folds(known: NDArray) -> list[NDArray]:
+    """Hide readings alone, and in outages of all sensors."""
     steps, vertices = np.arange(known.shape[2]), np.arange(len(known))[:, None, None]
     # Of each 16 steps, all sensors lose six and then one alone.
     of_all = [np.isin((steps + shift) % 16, [0, 1, 2, 3, 4, 5, 11]) for shift in (0, 8)]
-    return usable([*outages(known.shape), (steps + vertices) % 5 == 0, *of_all], known)
+    return usable([(steps + vertices) % 5 == 0, *of_all], known)

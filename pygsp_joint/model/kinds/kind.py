@@ -18,8 +18,8 @@ from pygsp_joint.model.records.setting import Setting
 from pygsp_joint.model.storage.folder import Folder
 
 Range = tuple[float, float]
-Teacher = Callable[[NDArray], Field]
-"""Learns a field from plain values."""
+Teacher = Callable[..., Field]
+"""Learns a field from plain values. Keywords replace the options of ``Field.learn``."""
 
 
 class Hint(NamedTuple):

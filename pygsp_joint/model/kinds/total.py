@@ -24,6 +24,7 @@ _FEWEST_RISES, _FEWEST_STEPS = 40, 30  # Any level can rise for a while.
 _RARE, _FEW, _MANY = 0.02, 0.05, 0.3
 _UNEVEN = 0.02  # Rises that differ by less than this share from step to step are a smooth trend.
 _SPARSE = 0.25  # With fewer pairs of adjacent readings per reading, rates are taken over gaps.
+_NEAR = 4  # Such rates are joined by lines, if at most so many steps lie between them.
 _LEAST_EVEN = 0.02  # So that a fill rises throughout a gap in which the meter rose.
 _N_DRAWS = 32  # A band's width is measured on so many draws, to about an eighth.
 _N_ORIGINS, _HORIZON = 6, 24  # Of the forecasts that show how long an error in the rate lasts.
@@ -175,6 +176,11 @@ def _rates(readings: NDArray) -> NDArray:
         is_middle &= seldom & (begin >= 0) & (end < known.shape[2])
         rates[is_middle] = np.diff(interpolated(readings, known), prepend=np.nan)[is_middle]
     rates[(rates < 0) | (rates > largest_rates(readings))] = np.nan
+    if seldom.any():
+        # A field cannot learn how adjacent rates go together if it never sees two.
+        has_rate = ~np.isnan(rates)
+        is_near = seldom & (gap_lengths(has_rate) <= _NEAR) & has_rate.any(axis=2, keepdims=True)
+        rates = np.where(is_near, interpolated(rates, has_rate), rates)
     # A record in which no meter shows a rate stands still.
     rates[..., 0] = np.where(np.isnan(rates).all(axis=(0, 2)), 0, np.nan)
     return rates
