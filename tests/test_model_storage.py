@@ -85,6 +85,14 @@ def test_models_of_the_last_release_answer_as_they_did(name, tmp_path):
             assert_allclose(found, expected[job], rtol=1e-4, atol=1e-4, err_msg=job)
 
 
+def test_format_2_keeps_opening():
+    model = pj.JointModel.load(STORED / "format_2" / "station.npz")
+    expected = np.load(STORED / "format_2" / "station_answers.npz")
+    data, covariates = write_models.station(expected["X"], expected["sun"])
+    for job, found in write_models.answers(model, data, covariates=covariates).items():
+        assert_allclose(found, expected[job], rtol=1e-4, atol=1e-3, err_msg=job)
+
+
 def test_a_saved_or_pickled_model_gives_the_same_answers(model, path, X):
     expected = answers(model, X)
     for copy in (pj.JointModel.load(str(path)), pickle.loads(pickle.dumps(model))):
