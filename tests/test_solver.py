@@ -137,3 +137,12 @@ def test_a_file_that_was_saved_collapsed_is_mended():
     assert errors[0] < 0.5 * errors[1]
     low, high = model.interval(given)
     assert 0.5 < np.mean((high - low)[7, 10:40]) < 10
+
+
+@pytest.mark.parametrize("as_released", [False, True])
+def test_a_solve_keeps_the_gradient_up_to_date(as_released, rng):
+    whitening, x = law_of(neighbours(12), 48).whitening, rng.standard_normal((12, 2, 48))
+    law = Gaussian(Whitening(whitening.bands, whitening.power, as_released), None, 48)
+    gradient = law.precision(x)
+    found, _ = law.solved(x, holes_of("outages", x.shape, rng), FINE, gradient)
+    assert_allclose(gradient, law.precision(found), atol=1e-9)

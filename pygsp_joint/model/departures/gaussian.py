@@ -105,24 +105,32 @@ class Gaussian:
     def solved(
         self, start: NDArray, holes: NDArray, effort: Effort, gradient: NDArray
     ) -> tuple[NDArray, bool]:
-        """Go on from the misfit's ``gradient`` at the start, in that one's precision.
+        """Go on from the misfit's ``gradient`` at the start, which is kept up to date in place.
 
         Also tell whether the goal was reached. If no step was needed, this is the start itself.
         """
         if not holes.any():
             return start, True
         places, change = np.flatnonzero(holes), np.zeros(start.shape, gradient.dtype)
+        product = change
 
         def restricted(values: NDArray) -> NDArray:
+            nonlocal product
             change.reshape(-1)[places] = values
-            return self.precision(change).take(places)
+            product = self.precision(change)
+            return product.take(places)
+
+        def follow(length: float) -> None:
+            np.add(gradient, np.multiply(product, length, out=product), out=gradient)
 
         law, right = (self.whitening, self.neighbours, self.variance), -gradient.take(places)
         if self.whitening.as_released:
             found, is_solved = released.solve(restricted, right, *law, holes, effort), True
+            restricted(found)
+            follow(1.0)
         else:
             guess = preconditioner(*law, holes, places)
-            found, is_solved = solve(restricted, right, guess, effort, holes)
+            found, is_solved = solve(restricted, right, guess, effort, holes, follow)
         if not found.any():
             return start, is_solved
         result = np.array(start, order="C")

@@ -29,7 +29,7 @@ def preconditioner(
 ) -> Operator:
     """Return a positive operator on the holes' values, whose flat indices are ``places``."""
     local = np.broadcast_to(variance, holes.shape)[holes] if np.ndim(variance) else None
-    unseen = holes.all(axis=(1, 2))
+    unseen = np.asarray(holes.all(axis=(1, 2)))
     if not 1 < unseen.sum() <= np.sqrt(_UNSEEN_WORK * holes.size):
         unseen[:] = False
     together = unseen[places // holes[0].size] if unseen.any() else np.False_

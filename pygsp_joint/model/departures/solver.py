@@ -1,5 +1,6 @@
 """Conjugate gradients for the holes, and how much effort each purpose deserves."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -53,13 +54,19 @@ FINE = Effort(4e-2, 6e7, 50, 2_000, alarm=0.2, by_gap=True)
 
 
 def solve(
-    operator: Operator, right: NDArray, preconditioner: Operator, effort: Effort, holes: NDArray
+    operator: Operator,
+    right: NDArray,
+    preconditioner: Operator,
+    effort: Effort,
+    holes: NDArray,
+    on_step: Callable[[float], object] = float,
 ) -> tuple[NDArray, bool]:
     """Solve for the values in the ``holes``, and tell whether the goal was reached.
 
     SciPy's solver stops at a small residual, behind which a slow mode can hide a large error. This
     one bounds the error by the slowest mode that it has met (a Gauss-Radau bound). And its
-    answer does not jump where one more step is taken.
+    answer does not jump where one more step is taken. ``on_step`` is told how far each step went
+    along the operator's last argument.
     """
     residual, n_steps = right.astype(float), effort.steps(holes.size)
     found, direction = np.zeros(len(right)), np.zeros(len(right))
@@ -83,6 +90,7 @@ def solve(
             moved = operator(direction).astype(float, copy=False)
             lengths[step] = energies[step] / _dot(direction, moved)
             found += weight * lengths[step] * direction
+            on_step(float(weight * lengths[step]))
             residual -= lengths[step] * moved
     effort.warn_if_far(n_steps, (reciprocals * len(right)) ** -0.5)
     return found, False

@@ -26,10 +26,10 @@ class Screened(NamedTuple):
 
 def screened(law: Gaussian, start: NDArray, known: NDArray, weights: sparse.csr_array) -> Screened:
     """Replace each spike by a mix of itself and of what the other readings imply."""
-    values, trusted = law.filled(start, ~known, ROUGH), known
+    gradient, trusted = law.precision(law.economical(start)), known
+    values, _ = law.solved(start, ~known, ROUGH, gradient)
     first_surprise = np.zeros(values.shape)
     for rounds_left in reversed(range(_ROUNDS + 1)):
-        gradient = law.precision(law.economical(values))
         firmness = law.whitening.firmness(trusted).astype(gradient.dtype)
         surprise = abs(gradient) * trusted / np.sqrt(firmness)
         deviation = _deviation(surprise, trusted, weights)
