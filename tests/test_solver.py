@@ -1,5 +1,6 @@
 """The solver for the holes: its steps, its precision, and what rounding may not decide."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,8 @@ from scipy import linalg, signal, sparse
 import pygsp_joint as pj
 from pygsp_joint.model.departures import gaussian, solver, spikes
 from pygsp_joint.model.departures.gaussian import FINE, Effort, Gaussian
+from pygsp_joint.model.departures.law import Departures
+from pygsp_joint.model.departures.neighbours import Neighbours
 from pygsp_joint.model.departures.preconditioner import preconditioner
 from pygsp_joint.model.departures.whitening import Whitening
 from pygsp_joint.model.records.network import Network
@@ -146,3 +149,14 @@ def test_a_solve_keeps_the_gradient_up_to_date(as_released, rng):
     gradient = law.precision(x)
     found, _ = law.solved(x, holes_of("outages", x.shape, rng), FINE, gradient)
     assert_allclose(gradient, law.precision(found), atol=1e-9)
+
+
+def test_the_local_variance_does_not_depend_on_the_first_guess(rng):
+    W, known = neighbours(20), rng.random((20, 1, 100)) < 0.2
+    whitening = law_of(W, 100).whitening
+    x = whitening.bands.draw(whitening.power, rng.standard_normal(known.shape))
+    plain = Neighbours(np.arange(20)[:, None], np.tile([[1.0], [0], [0]], (20, 1, 1)))
+    posterior = partial(Departures(whitening, plain).posterior, known=known, weights=W)
+    from_nothing = posterior(x * known)
+    from_fill = posterior(from_nothing.values)
+    assert_allclose(from_nothing.law.variance.mean(), from_fill.law.variance.mean(), rtol=0.04)

@@ -19,7 +19,8 @@ from pygsp_joint.model.storage.folder import Folder
 from pygsp_joint.spectrum.bands import Bands, hats
 from pygsp_joint.spectrum.smoothing import without_notches
 
-_FOR_VARIANCE = ROUGH._replace(error=0.3, sure=0)  # Another member's fill is often near enough.
+# The errors of a rough fill pass for local variance. They may add this share of the readings'.
+_FALSE_VARIANCE = 0.01
 _HARMFUL_NOTCH = 8  # Notches that multiply the mean precision by more stop the solver too early.
 
 
@@ -48,7 +49,9 @@ class Departures:
         if not self.neighbours:
             return Posterior(law, law.filled(start, holes, FINE), known)
         innovations = law.innovations(law.economical(start))
-        rough, _ = law.solved(start, holes, _FOR_VARIANCE, law.adjoint(innovations))
+        error = np.sqrt(_FALSE_VARIANCE * (known.sum() + 1) / (holes.sum() + 1))
+        effort = ROUGH._replace(error=error, sure=0)  # Another member's fill is often near enough.
+        rough, _ = law.solved(start, holes, effort, law.adjoint(innovations))
         if rough is not start:
             innovations = law.innovations(law.economical(rough))
         law = law.with_variance(local_variance(innovations, known, weights))

@@ -1,7 +1,7 @@
 """The solver of models that were saved in format 1, which must keep their answers.
 
 A solve stops short of the exact answer, so another solver gives another third digit. Such a model
-also keeps double precision, and the whole series of its polynomial bands.
+also keeps double precision, the whole series of its polynomial bands, and more draws for a spread.
 """
 
 import numpy as np

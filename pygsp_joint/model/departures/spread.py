@@ -11,6 +11,7 @@ from pygsp_joint.spectrum.records import SEED
 
 _DRAWN_VALUES = 3e6  # More draws give a steadier spread, and cost one solve each.
 _FEWEST_DRAWS, _MOST_DRAWS = 3, 24
+_POOLS_WELL, _ENOUGH_DRAWS = 20_000, 8  # Beyond so many values, more draws hardly narrow a band.
 _STEPS = 3.0  # The width in time over which draws are pooled.
 _PRIOR_DRAWS = 4  # What a sensor's usual spread is worth, beside the draws near a hole.
 
@@ -32,6 +33,8 @@ def spread(posterior: Posterior) -> NDArray:
     """
     holes, rng = ~posterior.known, np.random.default_rng(SEED)
     count = int(np.clip(_DRAWN_VALUES // holes.size, _FEWEST_DRAWS, _MOST_DRAWS))
+    if holes.size > _POOLS_WELL and not posterior.law.whitening.as_released:
+        count = min(count, _ENOUGH_DRAWS)
     squares = sum(departure(posterior, rng) ** 2 for _ in range(count)) / count
 
     octaves = np.round(2 * np.log2(depths(posterior.known)[holes])).astype(int)
