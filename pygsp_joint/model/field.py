@@ -79,7 +79,7 @@ class Field:
         if not known.all():
             mean = self._complete(values, setting, blended=False).mean
             values = np.where(known, values, mean[..., : values.shape[2]])
-        longest = max(outlook.repeats_of(cycles, np.empty(0)).lengths, default=0)
+        longest = max(outlook.repeats_of(cycles).lengths, default=0)
         arrays, test = forecasting.learn(values, known, self.ensemble.weights, longest)
         forecaster = Forecaster(arrays)
         verdict, notes = backtests.judge(self._leader, forecaster, test, values, known, setting)
@@ -215,19 +215,15 @@ class Field:
         member, n_times = self._leader, record.shape[2] - silent
         wide = np.pad(record, [(0, 0), (0, 0), (0, steps)], constant_values=np.nan)
         seen, cycles = member.view(wide, setting), member.cycles
+        is_dated = cycles and cycles.dated and setting.seconds is not None
         # Without dates, less than a cycle does not tell where in the cycle it lies.
-        is_lost = (
-            cycles
-            and not (cycles.dated and setting.seconds is not None)
-            and n_times < cycles.lengths[-1]
-        )
-        if is_lost or not seen.fits:
-            member = self.ensemble.members[1]
-            seen = member.view(wide, setting)
+        is_lost = not is_dated and n_times < member.longest_cycle
+        filler = self.ensemble.members[1] if is_lost or not seen.fits else member
+        units = (seen if filler is member else filler.view(wide, setting)).units
         record = record[..., :n_times]
-        recent = _roughly_filled(member, seen.units.during(slice(n_times)), record, bounds)
+        recent = _roughly_filled(filler, units.during(slice(n_times)), record, bounds)
         given = (recent[:, 0], ~np.isnan(record[:, 0]), silent + steps)
-        if self.verdict is None or member is not self._leader:
+        if self.verdict is None or is_lost:
             return outlook.alone(self.forecaster, *given)
         return outlook.blended(self.verdict, self.forecaster, member, seen, *given)
 
@@ -249,11 +245,10 @@ class Field:
         forecaster = Forecaster.from_arrays((folder / "forecaster").arrays, network.n_vertices)
         if (folder / "verdict").arrays:
             verdict = Verdict.from_folder(folder / "verdict", ensemble.members[0], forecaster)
-        calibration, places = (
-            Calibration.from_folder(folder),
-            Places.from_folder(folder / "places", network),
+        places = Places.from_folder(folder / "places", network)
+        return cls(
+            ensemble, Calibration.from_folder(folder), places, tuple(notes), forecaster, verdict
         )
-        return cls(ensemble, calibration, places, tuple(notes), forecaster, verdict)
 
 
 def _roughly_filled(

@@ -112,11 +112,8 @@ class Cycles:
         times, other = self.times(setting), replace(self, by_wall=not self.by_wall).times(setting)
         if self.is_sure or (times == other).all():
             return times
-        return min(
-            times,
-            other,
-            key=lambda tried: variance_of(values - self.at(tried)) * (1 + 1e-9 * (tried is other)),
-        )
+        usual, changed = (variance_of(values - self.at(tried)) for tried in (times, other))
+        return other if changed < (1 - 1e-6) * usual else times
 
     def learned(self, values: NDArray, times: NDArray) -> Self:
         """Return the same cycles, with the profiles of these values."""
@@ -156,22 +153,19 @@ class Cycles:
         complete = interpolated(values, ~np.isnan(values))
         period, found = find_period(complete.reshape(-1, values.shape[2])) or 1, self
         day = period // 7 if period % 7 == 0 and period > 21 else period
-        for days in (1, 7)[day == 1 : 1 + (not self.dated or day < period)]:
-            profile = np.zeros((len(values), days * day))
-            found = found._with(
-                Cycle(days * day * self.step, profile, days if day > 1 else 1), values, times
-            )
+        if day > 1:
+            found = found._with(Cycle(day * self.step, np.zeros((len(values), day))), values, times)
+        if not self.dated or day < period:  # With dates, the calendar's week has been tried.
+            week = Cycle(7 * day * self.step, np.zeros((len(values), 7 * day)), 7 if day > 1 else 1)
+            found = found._with(week, values, times)
         return found
 
     def _with(self, cycle: Cycle, values: NDArray, times: NDArray) -> Self:
         """Add a cycle, if the values show it beyond doubt."""
         length = max(round(cycle.period / self.step), 1)
         visits = np.bincount(cycle.place(np.broadcast_to(times, values.shape[1:]))[1].ravel())
-        in_a_bin = max(length / cycle.profile.shape[1], 1)
-        if (
-            visits[visits > 0].mean() < _FEWEST_TURNS * in_a_bin
-            or np.ptp(times) < cycle.period - self.step
-        ):
+        n_turns = visits[visits > 0].mean() / max(length / cycle.profile.shape[1], 1)
+        if n_turns < _FEWEST_TURNS or np.ptp(times) < cycle.period - self.step:
             return self
         left = values - self.at(times)
         left = left - _slow_level(left, cycle, times, length)

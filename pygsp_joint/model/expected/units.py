@@ -18,6 +18,7 @@ from pygsp_joint.model.storage.folder import Folder
 _PRIOR_READINGS = 2  # What the neighbours' level and scale are worth beside a sensor's own.
 _LEAST_DOUBT = 1e-9
 _WANDERING = 1.0  # In deviations. A mean that stays within this has not left the level.
+_QUICK_BLOCKS = 100  # Up to so many means of blocks show more quickly that nothing has left it.
 _SEASON_ROUNDS = 3
 _SPREAD_CORRELATION = 0.1  # How clearly spread must grow with level for roots to be tried.
 
@@ -73,8 +74,13 @@ class Units:
 
     def following(self, readings: NDArray, span: int) -> Self:
         """Move the levels after a record that has left them for ``span`` steps or more."""
-        # What all sensors do is followed as one, or their levels would be torn apart.
         values = self.standard(readings)
+        blocks = np.array_split(values, max(1, 3 * values.shape[2] // span), axis=2)
+        if len(blocks) < _QUICK_BLOCKS and all(
+            abs(mean_of(x, 2)).max() < _WANDERING / 2 for x in blocks
+        ):
+            return self
+        # What all sensors do is followed as one, or their levels would be torn apart.
         common = np.where(np.isnan(values).all(axis=0), np.nan, mean_of(values, 0))
         shifts = _excess(common, span) + _excess(values - common, span)
         if not shifts.any():

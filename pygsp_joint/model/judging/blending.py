@@ -1,4 +1,4 @@
-"""The shares of the candidates in a filled value, chosen on held-out readings."""
+"""The shares of the candidates in a fill or a forecast, chosen on held-out readings."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,8 @@ _LEAST_SHARE = 0.03  # A smaller share is not worth its solve.
 _CONVINCING = (1.0, 2.5)
 _AS_GOOD = 1.1  # One within this factor of the best member's error needs no such proof.
 _HOPELESS = 2.0  # A member with so many times the best one's error would only blur the choice.
+_HOPELESS_AHEAD = 1.5  # The same among forecasts, which are judged on fewer independent errors.
+_REWEIGHTINGS = 8
 
 
 def judged_shares(errors: NDArray, classes: NDArray, blocks: NDArray, n_members: int) -> NDArray:
@@ -61,12 +63,46 @@ def _shares(errors: NDArray, classes: NDArray) -> NDArray:
         )
         found.append((own @ own.T + _POOLED_READINGS * prior) / (own.shape[1] + _POOLED_READINGS))
         moments = found[-1] / (np.diag(found[-1]).min() or 1.0)
-        shares.append(least_variance(moments + _EVEN_READINGS / len(classes) * np.eye(len(errors))))
+        shares.append(
+            _least_variance(moments + _EVEN_READINGS / len(classes) * np.eye(len(errors)))
+        )
     kept = np.maximum(np.array(shares) - _LEAST_SHARE, 0)
     return kept / kept.sum(axis=1, keepdims=True)
 
 
-def least_variance(covariance: NDArray) -> NDArray:
+def horizon_shares(errors: NDArray, scored: NDArray, doubts: NDArray, squared: NDArray) -> NDArray:
+    """Return the shares at each horizon with the least sum of squared and absolute error.
+
+    ``errors`` is (candidates, N, origins, horizons). At each horizon, the squares have the weight
+    ``squared``, and each candidate is held down by its ``doubts``. Those on both sides count half.
+    """
+    n_horizons = errors.shape[-1]
+    samples = [errors[..., index][:, scored[..., index]] for index in range(n_horizons)]
+    sizes = np.array([abs(sample).mean(axis=1) for sample in samples]) + 1e-12
+    samples = [sample / size.min() for sample, size in zip(samples, sizes, strict=True)]
+    near = np.eye(n_horizons) + 0.5 * (np.eye(n_horizons, k=1) + np.eye(n_horizons, k=-1))
+    near[0, 1:] = 0  # One step ahead is like no other.
+    shares = np.full(doubts.shape, 1 / len(errors))
+    for _ in range(_REWEIGHTINGS):
+        moments = list(map(_reweighted_moments, samples, shares.T, squared))
+        for index, own in enumerate(np.tensordot(near / near.sum(axis=1)[:, None], moments, 1)):
+            useful = sizes[index] <= _HOPELESS_AHEAD * sizes[index].min()
+            own = own[np.ix_(useful, useful)]
+            own /= np.diag(own).min() + 1e-12
+            shares[:, index] = 0
+            shares[useful, index] = _least_variance(own + np.diag(doubts[useful, index] + 1e-6))
+    return shares
+
+
+def _reweighted_moments(errors: NDArray, shares: NDArray, squared: float) -> NDArray:
+    """An absolute error is a square over its own size, near these shares."""
+    sizes = abs(shares @ errors) + 1e-9
+    absolute = 1 / (sizes + 0.1 * sizes.mean()) / sizes.mean()
+    emphasis = squared / (sizes**2).mean() + (1 - squared / 2) * absolute
+    return (errors * emphasis) @ errors.T / len(sizes)
+
+
+def _least_variance(covariance: NDArray) -> NDArray:
     """Minimise ``wᵀ C w`` on the simplex. Pulling the sum towards 1 changes only the size of w."""
     system = np.vstack([linalg.cholesky(covariance), np.ones(len(covariance))])
     shares, _ = optimize.nnls(system, np.eye(len(system))[-1])

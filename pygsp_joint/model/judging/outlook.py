@@ -48,9 +48,7 @@ class Verdict:
     def from_folder(cls, folder: Folder, member: Member, forecaster: Forecaster) -> Self:
         """Undo :meth:`to_arrays`."""
         size, count = len(member.units.level), len(forecaster.arrays["horizons"])
-        n_candidates = (
-            2 + bool(member.terms) + 2 * len(repeats_of(member.cycles, np.empty(0)).periods)
-        )
+        n_candidates = 2 + bool(member.terms) + 2 * len(repeats_of(member.cycles).periods)
         positive = (-1e-9, np.inf)
         return cls(
             folder.take("shares", (n_candidates, count), within=positive),
@@ -61,11 +59,15 @@ class Verdict:
         )
 
 
-def repeats_of(cycles: Cycles | None, times: NDArray) -> Repeats:
+def repeats_of(cycles: Cycles | None, times: NDArray | None = None) -> Repeats:
     """Return the cycles that plain forecasts can repeat."""
     pairs = zip(cycles.each, cycles.lengths, strict=True) if cycles else ()
     short = [(cycle.period, length) for cycle, length in pairs if length <= LONGEST_REPEAT]
-    return Repeats(times, [period for period, _ in short], [length for _, length in short])
+    return Repeats(
+        np.empty(0) if times is None else times,
+        [period for period, _ in short],
+        [length for _, length in short],
+    )
 
 
 def memory_of(member: Member) -> int:
@@ -73,7 +75,7 @@ def memory_of(member: Member) -> int:
     if member.terms is None:
         return 0
     trend = min(member.terms.trend.span, _TREND_STEPS) if member.terms.trend else 0
-    return max(continuation.long_span(repeats_of(member.terms.cycles, np.empty(0))), int(trend))
+    return max(continuation.long_span(repeats_of(member.terms.cycles)), int(trend))
 
 
 def unrest(
@@ -117,9 +119,13 @@ def blended(
             "fnh,fh->nh", given[:, :, 0], blend.between(verdict.weights, learned, ahead)
         )
         expected = future.natural(continued[:, None])[:, 0]
-        if n_times < forecaster.period:  # It was judged with a whole cycle to go by.
+        if n_times < forecaster.period and view.fits:  # It was judged with a whole cycle to go by.
             candidates[0] = expected
         earlier = repeats.of(recent, origin.repeat(steps), origin + ahead)
+        if not (view.fits or (member.terms and member.terms.effects)):
+            # The record has other cycles than the learned ones, which its own past knows better.
+            median = earlier[-1] if earlier else candidates[0]
+            expected = np.where(np.isnan(median), candidates[0], median)
         candidates += [expected, *(np.where(np.isnan(one), expected, one) for one in earlier)]
     mean = np.einsum("cnh,ch->nh", candidates, blend.between(verdict.shares, learned, ahead))
 

@@ -80,19 +80,20 @@ def of_fills(
             for half in (early, ~early)
         ]
     )
-    rows = {name: [abs(error).mean()] for name, error in {"the model": errors, **of_plain}.items()}
+    named = {"the model": errors, **of_plain}
+    rows = [(name, abs(error).mean(keepdims=True)) for name, error in named.items()]
     head = f"Fills: mean absolute error on {len(errors):,} held-out readings"
-    return [head, *table(rows), f"  The 90% band held {held.mean():.0%} of them."]
+    return [head, *_table(rows), f"  The 90% band held {held.mean():.0%} of them."]
 
 
-def of_forecasts(horizons: NDArray, errors: Mapping[str, NDArray], held: float) -> list[str]:
+def of_forecasts(horizons: NDArray, errors: list[tuple[str, NDArray]], held: float) -> list[str]:
     """Compare the errors of forecasts. Each has one for each horizon."""
     shown = np.unique(np.linspace(0, len(horizons) - 1, 4).round().astype(int))
-    rows = {"steps ahead, about": horizons[shown]} | {name: e[shown] for name, e in errors.items()}
+    rows = [(name, row[shown]) for name, row in [("steps ahead, about", horizons), *errors]]
     head = "Forecasts: mean absolute error, on held-out steps"
-    return [head, *table(rows), f"  The 90% band held {held:.0%} of them."]
+    return [head, *_table(rows), f"  The 90% band held {held:.0%} of them."]
 
 
-def table(rows: Mapping[str, NDArray | list]) -> list[str]:
+def _table(rows: list[tuple[str, NDArray]]) -> list[str]:
     """Set numbers in columns, after their names."""
-    return [f"  {name:<32}" + "".join(f"{x:>10.4g}" for x in row) for name, row in rows.items()]
+    return [f"  {name:<32}" + "".join(f"{x:>10.4g}" for x in row) for name, row in rows]
