@@ -25,6 +25,7 @@ _MOST_BINS = {DAY: 1_440, WEEK: 7 * 288, YEAR: 366}
 _EVIDENCE = ((3e-3, 0.03), (0.1, 0.4))
 _LEVELS = 0.05  # What the values count for in finding a phase, beside their changes.
 _IN_PHASE = 6.0  # Another phase must fit better by so many steps' worth of error.
+_ROUGHER = 1.5  # Cycles may leave departures at most so many times as rough as the values.
 _SMOOTH = 0.95  # A day with this share of its power in two harmonics looks like the sun's.
 
 
@@ -87,7 +88,12 @@ class Cycles:
             found = cls((), step, True, start, start - float(setting.seconds.flat[0]))
             found = found._with_calendar(values, setting)
         found = found._with_own_period(values, found.times(setting))
-        return found.learned(values, found.times(setting)) if found.each else None
+        if not found.each:
+            return None
+        found = found.learned(values, found.times(setting))
+        # A signal that is smoother than its own profile is served better by its neighbours in time.
+        left = values - found.at(found.times(setting))
+        return found if _roughness(left) <= _ROUGHER * _roughness(values) else None
 
     @property
     def lengths(self) -> list[int]:
@@ -221,6 +227,10 @@ class Cycles:
         )
         start, offset = (float(folder.take(name, ())) for name in ("start", "offset"))
         return cls(tuple(each), step, dated, start, offset, by_wall, is_sure)
+
+
+def _roughness(values: NDArray) -> float:
+    return mean_of(abs(np.diff(values, 2))).item()
 
 
 def _misfit(record: NDArray, bins: NDArray, profile: NDArray) -> NDArray:

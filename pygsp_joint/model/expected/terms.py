@@ -14,6 +14,7 @@ from pygsp_joint.model.expected.trend import Trend
 from pygsp_joint.model.records.setting import Setting
 from pygsp_joint.model.storage.folder import Folder, under
 
+_MOST_SENSORS = 500  # More would take longer to show the same terms.
 _LEAST_SCALE = 1e-3  # Of the departures, beside the sensor's whole spread.
 # Over the learned variance of the departures: a record with more gets profiles of its own on top,
 _STALE = 1.5
@@ -45,6 +46,9 @@ class Terms:
     @classmethod
     def find(cls, values: NDArray, setting: Setting) -> Self | None:
         """Choose the terms that standardised values have. :meth:`learned` then fits them."""
+        seen = np.flatnonzero((~np.isnan(values)).any(axis=(1, 2)))
+        if len(seen) > _MOST_SENSORS:
+            values = values[np.random.default_rng(0).choice(seen, _MOST_SENSORS, replace=False)]
         cycles = Cycles.find(values, setting)
         left = values - cycles.at(cycles.times(setting)) if cycles else values
         trend = Trend.find(left, setting.steps)
@@ -58,8 +62,8 @@ class Terms:
             cycles = cycles.learned(values, times)
         if setting.names:
             assert setting.covariates is not None
-            steady = values - trend.through(values, setting.steps) if trend else values
-            effects = Effects.learn(steady, setting.covariates, cycles, times)
+            line = Trend.learn(values, setting.steps).through(values, setting.steps) if trend else 0
+            effects = Effects.learn(values - line, setting.covariates, cycles, times)
             values = values - effects.each(setting.covariates, times).sum(axis=0)
             cycles = cycles and cycles.learned(values, times)
         left = values - cycles.at(times) if cycles else values

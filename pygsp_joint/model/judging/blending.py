@@ -6,7 +6,8 @@ from scipy import linalg, optimize
 
 from pygsp_joint.model.judging.holding_out import N_DEPTHS
 
-_POOLED_READINGS = 500  # What all depths together are worth, beside the readings at one depth.
+# What other holes are worth beside the readings of one class: less, if those are in blackouts.
+_POOLED_READINGS = (500, 50)
 _EVEN_READINGS = 2  # The pull towards equal shares. It decides when few readings were held out.
 _LARGE_ERROR = 4.0  # In standard deviations. Larger errors count less than their square.
 _LEAST_SHARE = 0.03  # A smaller share is not worth its solve.
@@ -56,12 +57,10 @@ def _shares(errors: NDArray, classes: NDArray) -> NDArray:
     shares = []
     for number in range(2 * N_DEPTHS):
         # A class with few readings leans on the class that is most like it, or on all readings.
-        alike = number - N_DEPTHS if number >= N_DEPTHS else number - 1
-        own, prior = (
-            errors[:, classes == number],
-            found[alike] if number >= N_DEPTHS - 1 else pooled,
-        )
-        found.append((own @ own.T + _POOLED_READINGS * prior) / (own.shape[1] + _POOLED_READINGS))
+        depth, is_blackout = number % N_DEPTHS, number >= N_DEPTHS
+        prior = found[-1] if depth == N_DEPTHS - 1 else found[depth] if is_blackout else pooled
+        own, worth = errors[:, classes == number], _POOLED_READINGS[is_blackout]
+        found.append((own @ own.T + worth * prior) / (own.shape[1] + worth))
         moments = found[-1] / (np.diag(found[-1]).min() or 1.0)
         shares.append(
             _least_variance(moments + _EVEN_READINGS / len(classes) * np.eye(len(errors)))

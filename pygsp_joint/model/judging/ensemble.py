@@ -14,11 +14,12 @@ from pygsp_joint.model.expected.units import Units
 from pygsp_joint.model.judging import plain
 from pygsp_joint.model.judging.holding_out import N_DEPTHS, hole_classes
 from pygsp_joint.model.judging.member import Member, View
-from pygsp_joint.model.records.gaps import DEPTHS, interpolated
+from pygsp_joint.model.records.gaps import DEPTHS, depths, interpolated
 from pygsp_joint.model.records.network import Network
 from pygsp_joint.model.records.setting import Setting
 from pygsp_joint.model.storage.folder import Folder, under
 
+_DEEP = 0.3  # A blackout is deep this share of a cycle from the nearest reading.
 _QUIET = 0.5  # An hour is quiet if its variance is below this share of the day's.
 
 
@@ -72,7 +73,7 @@ class Ensemble:
         for candidate, share in zip(others, shares.T[1:], strict=True):
             if share[present].any():
                 change = self.change(candidate, first, members[0], guess, readings, setting)
-                mean += share[classes] * change * say(candidate, first, posterior)
+                mean += share[classes] * change * say(candidate, members[0], first, posterior)
         return Completion(mean, posterior, units)
 
     def change(
@@ -126,14 +127,22 @@ class Ensemble:
         return cls(network.weights, tuple(members), shares[rows], methods)
 
 
-def say(candidate: Member | str, view: View, posterior: Posterior) -> NDArray | float:
-    """In the quiet hours of a cycle, a candidate that does not know them has less of a say."""
+def say(
+    candidate: Member | str, leader: Member, view: View, posterior: Posterior
+) -> NDArray | float:
+    """A candidate that does not know the cycles has less of a say in their quiet hours.
+
+    So has such a member deep in a blackout, where it could only imitate them.
+    """
     if view.course is None or (isinstance(candidate, Member) and candidate.terms):
         return 1.0
     variance = view.course.scale**2
-    return np.minimum(
-        variance * posterior.law.variance / variance.mean(axis=2, keepdims=True) / _QUIET, 1
-    )
+    loudness = variance * posterior.law.variance / variance.mean(axis=2, keepdims=True)
+    share = np.minimum(loudness / _QUIET, 1)
+    if isinstance(candidate, Member) and leader.cycles:
+        silence = np.maximum(depths(posterior.known.any(axis=0)) - 1, 0)
+        share *= np.maximum(1 - silence / (_DEEP * leader.cycles.lengths[0]), 0)
+    return share
 
 
 def padded(readings: NDArray) -> NDArray:

@@ -169,7 +169,7 @@ def _tested(school: _School, trial: Ensemble) -> _Test:
     candidates: list[Member | str] = [*trial.members[1:], *trial.methods]
     for candidate in tracked(candidates, school.progress, "Testing on held-out readings"):
         change = trial.change(candidate, seen, first, guess, school.taught, school.setting)
-        errors.append(errors[0] + (change * say(candidate, seen, posterior))[hidden])
+        errors.append(errors[0] + (change * say(candidate, first, seen, posterior))[hidden])
         if isinstance(candidate, str):
             of_plain[candidate] = errors[0] + change[hidden]
 

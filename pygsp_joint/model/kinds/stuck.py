@@ -103,6 +103,9 @@ class Habits:
         # Each reading of a run but its first is a repeat, or follows a hole.
         repeats = (values[..., 1:] == values[..., :-1]) | (holes[..., :-1] & ~holes[..., 1:])
         for vertex in np.flatnonzero(repeats.sum(axis=(1, 2)) + 1 >= shortest):
+            own = values[vertex][~holes[vertex]]
+            if np.count_nonzero(own[1:] == own[:-1]) + 1 < shortest[vertex]:
+                continue
             runs = _runs(values[vertex])
             is_long = (runs.lengths >= shortest[vertex]) & ~np.isin(runs.values, self.rests[vertex])
             yield from ((int(vertex), runs, int(run)) for run in np.flatnonzero(is_long))
@@ -150,6 +153,8 @@ def _habit(records: NDArray, runs: _Runs) -> tuple[float, list[float]]:
     is_free = ~np.isin(runs.values, rests)
     if is_free.sum() < _FEWEST_RUNS:
         return np.inf, [*rests, np.nan]
+    if runs.lengths.max() == 1:  # It never repeats a value, as most do not.
+        return 1.0, [*rests, np.nan]
     # The lower quantile holds if even a tenth of the runs are stuck.
     most, nearly_all = np.quantile(runs.lengths[is_free], [0.9, _USUAL], method="lower")
     usual = min(nearly_all, 1.5 * most + 0.5)
