@@ -8,6 +8,7 @@ from reference import delay, graph_matrix, neighbours, vec, weights
 from scipy import linalg, signal
 
 import pygsp_joint as pj
+from pygsp_joint.engines.recurrence import has_numba
 from pygsp_joint.spectrum import bands, records
 
 stationary_fill = partial(pj.inpaint, method="wiener")
@@ -38,6 +39,7 @@ def sample(W, psd, T, count, rng):
 def route(request, monkeypatch):
     if request.param == "polynomials":
         monkeypatch.setattr(bands, "_LARGEST_EXACT", 0)
+        has_numba()  # Small work takes the quicker kernel only once that is loaded.
 
 
 @pytest.fixture(scope="module")

@@ -147,7 +147,8 @@ def _gains(power: NDArray, noise: NDArray) -> NDArray:
 def _chance(power: NDArray, noise: NDArray, n_turns: float) -> float:
     """Return the F-test's probability, with Satterthwaite's degrees of freedom."""
     noise = noise + 1e-24
-    freedom = 2 * noise.sum() ** 2 / (noise**2).sum()
+    # A harmonic has two parts, but those beside each other go together.
+    freedom = noise.sum() ** 2 / (noise**2).sum()
     return float(
         special.fdtrc(freedom, freedom * max(n_turns - 1, 1e-3), power.sum() / noise.sum())
     )
