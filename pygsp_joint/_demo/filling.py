@@ -9,6 +9,10 @@ from numpy.typing import NDArray
 import pygsp_joint as pj
 from pygsp_joint._demo.interference import rms
 from pygsp_joint.datasets import Dataset
+from pygsp_joint.model.records.network import read_network
+from pygsp_joint.model.records.options import Options
+from pygsp_joint.model.records.setting import Setting
+from pygsp_joint.model.variables import Variables
 
 HIDDEN = 0.7
 LEVEL = 0.9
@@ -45,7 +49,7 @@ def run(weather: Dataset, hidden: NDArray) -> Trial:
 
     in_time = [np.interp(days, days[ok], row[ok]) for row, ok in zip(given, seen, strict=True)]
     on_graph = [pygsp.learning.regression_tikhonov(G, given[:, day], seen[:, day]) for day in days]
-    model = pj.JointModel.from_data(G, given)
+    model = _model(G, given)
     filled = {
         "interpolation in time": np.array(in_time),
         "PyGSP along the graph": np.transpose(on_graph),
@@ -55,3 +59,11 @@ def run(weather: Dataset, hidden: NDArray) -> Trial:
     low, high = model.interval(given, LEVEL)
     errors = {name: rms((values - readings)[hidden]) for name, values in filled.items()}
     return Trial(errors, float(((low <= readings) & (readings <= high))[hidden].mean()))
+
+
+def _model(G: pygsp.graphs.Graph, X: NDArray) -> pj.JointModel:
+    """Return ``JointModel.from_data(G, X)`` without its forecasts, which would double the wait."""
+    network, signal = read_network(G, X, None, lazy=False)
+    given = (signal, Setting.of_signal(signal, None), Options.read(signal, "auto", None, "auto"))
+    variables = Variables.learn(network, *given, bands=True, forecasts=False, progress=False)
+    return pj.JointModel(network, variables)

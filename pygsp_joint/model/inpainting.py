@@ -159,7 +159,7 @@ def _model_fill(
             warn_of_markers(records, found, signal.locate)
         return given.copy()
     variables = Variables.learn(
-        network, signal, setting, options, only_to_fill=True, progress=progress
+        network, signal, setting, options, bands=False, forecasts=False, progress=progress
     )
     matched = variables.matched(names_of(signal), given)
     matched.warn_of_faults(given, signal.locate)

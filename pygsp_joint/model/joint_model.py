@@ -115,7 +115,7 @@ class JointModel:
         options = Options.read(signal, kind, bounds, markers)
         signal, setting = unmarked(signal, options.markers), Setting.of_signal(signal, covariates)
         variables = Variables.learn(
-            network, signal, setting, options, only_to_fill=False, progress=progress
+            network, signal, setting, options, bands=True, forecasts=True, progress=progress
         )
         if not signals.is_lazy(signal.values):
             matched = variables.matched(names_of(signal), signal.values)

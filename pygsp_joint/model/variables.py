@@ -48,10 +48,11 @@ class Variables:
         setting: Setting,
         options: Options,
         *,
-        only_to_fill: bool,
+        bands: bool,
+        forecasts: bool,
         progress: bool,
     ) -> Self:
-        """Learn from a signal, which may be lazy. To fill needs no error bars and no forecasts."""
+        """Learn from a signal, which may be lazy. Error ``bands`` and ``forecasts`` take longer."""
         values, names = signal.values, naming.names_of(signal)
         census, count = Census.of(values), naming.n_records(values)
         require_readings(census.readings.sum(axis=(0, 2)) > 0, names)
@@ -65,10 +66,10 @@ class Variables:
                 kind=options.kinds[group[0]],
                 markers=options.markers,
                 name=title,
-                calibrate=not only_to_fill,
+                calibrate=bands,
                 progress=progress,
             )
-            if only_to_fill:
+            if not forecasts:
                 return variable
             stretches = excerpts.to_learn_forecasts(census.of_records(group))
             last = Excerpts.read(values, setting, stretches).of_records(group)
