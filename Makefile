@@ -4,10 +4,10 @@ BIN := .venv/bin
 .PHONY: demo test sweep lint docs packaging clean
 .PHONY: benchmark benchmark-model benchmark-recovery benchmark-cluster benchmark-tiny
 
+# One process for each core is faster than BLAS's threads on small matrices.
 demo: .venv/with-fast .venv/with-plot
-	$(BIN)/python -m pygsp_joint
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pygsp_joint
 
-# One process for each core is faster than BLAS's threads on the tests' small matrices.
 test: .venv/with-test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 

@@ -8,18 +8,7 @@ from reference import run_python
 
 import pygsp_joint as pj
 
-# The second table takes a quarter of the stations here. ``make packaging`` runs the demo whole.
-DEMO = """
-import dataclasses, runpy
-from pygsp_joint._demo import filling
-
-def on_fewer(weather, hidden, run=filling.run):
-    fewer = {"graph": weather.graph.subgraph(range(36)), "readings": weather.readings[:36]}
-    return run(dataclasses.replace(weather, **fewer), hidden[:36])
-
-filling.run = on_fewer
-runpy.run_module("pygsp_joint", run_name="__main__")
-"""
+DEMO = 'import runpy; runpy.run_module("pygsp_joint", run_name="__main__")'
 
 
 def check_tables(printed):

@@ -2,6 +2,7 @@
 
 import argparse
 import textwrap
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from pygsp_joint import datasets
@@ -19,6 +20,25 @@ def main() -> None:
         parser.error(f"the folder {path.parent} does not exist")
 
     weather = datasets.us_weather()
+    # Another process fills, while this one compiles the kernel, filters and draws.
+    with ProcessPoolExecutor(1) as pool:
+        masks = filling.masks(weather)
+        trials = {name: pool.submit(filling.run, weather, hidden) for name, hidden in masks.items()}
+        experiment = _filtering(weather)
+        ending, failure = f"Figure: {path}", None
+        try:
+            draw(experiment, weather, path)
+        except ImportError:
+            ending = 'No figure, because matplotlib is missing. To get it: pip install ".[plot]"'
+        except (OSError, ValueError) as error:
+            failure = f"The figure could not be saved: {error}. Choose a place with --figure.\n"
+        _filling({name: trial.result() for name, trial in trials.items()})
+    if failure:
+        parser.exit(1, failure)
+    print(ending)
+
+
+def _filtering(weather: datasets.Dataset) -> interference.Experiment:
     engine = "numba" if has_numba() else "scipy"
     _say("Daily temperatures at 144 US stations in 2025 (NOAA GHCN-Daily, Menne et al., 2012).")
     _say(
@@ -33,26 +53,19 @@ def main() -> None:
         _say("Engine: numba (compiled).")
     else:
         _say('Engine: scipy. For the compiled one: pip install ".[fast]"')
+    return experiment
 
+
+def _filling(trials: dict[str, filling.Trial]) -> None:
     _say(
         f"2. Filling. Real readings are hidden, {filling.HIDDEN:.0%} at random or in outages of 12 "
         "to 47 days, and each method fills them from the rest. Nothing is simulated, and no "
         "spectrum is given. Errors are RMS, in °C."
     )
-    trials = {name: filling.run(weather, hidden) for name, hidden in filling.masks(weather).items()}
     errors = [trial.errors for trial in trials.values()]
     _table(list(trials), {name: [column[name] for column in errors] for name in errors[0]})
     held = " and ".join(f"{trial.held:.0%}" for trial in trials.values())
     _say(f"The model's {filling.LEVEL:.0%} band holds {held} of the hidden readings.")
-
-    try:
-        draw(experiment, weather, path)
-    except ImportError:
-        print('No figure, because matplotlib is missing. To get it: pip install ".[plot]"')
-    except (OSError, ValueError) as error:
-        parser.exit(1, f"The figure could not be saved: {error}. Choose a place with --figure.\n")
-    else:
-        print(f"Figure: {path}")
 
 
 def _say(text: str) -> None:
