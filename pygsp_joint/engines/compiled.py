@@ -21,6 +21,7 @@ _ENTRIES_PER_CALL = 2**24  # Python sees Ctrl-C only between calls of the kernel
 _ENTRIES_WORTH_SPLITTING = 2**18
 _ROW_WORK = 4  # Beside its entries, a row costs as much as this many more.
 _FEW_BLOCKS = 3  # For each thread. With more, waiting at the seams costs more than it saves.
+_HUGE = 16  # Below so many times those entries, the memory that this saves is not worth the wait.
 
 _loaded: set[tuple[np.dtype, int, bool]] = set()
 
@@ -116,7 +117,7 @@ def _shares_rows(n_blocks: int, n_entries: int, n_threads: int) -> bool:
     if n_blocks < n_threads:
         return n_entries >= _ENTRIES_WORTH_SPLITTING
     is_few = n_blocks <= _FEW_BLOCKS * n_threads
-    return is_few and n_entries >= _ENTRIES_WORTH_SPLITTING * n_threads
+    return is_few and n_entries >= _HUGE * _ENTRIES_WORTH_SPLITTING
 
 
 def _stages(tiled: TiledMatrix, n_steps: int, n_parts: int) -> Stages:
