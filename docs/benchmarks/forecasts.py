@@ -1,6 +1,7 @@
 """Errors, bands and times of forecasts, for ``recovery.py``."""
 
 import time
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -78,6 +79,7 @@ def bundled(tiny):
 
 def los_loop(folder, tiny):
     print("Los-loop, learned from 1,612 steps of 5 minutes: RMS error in mph")
+    warnings.filterwarnings("ignore", "Stuck sensors")  # It has some, and each forecast says so.
     W, X, *_ = samples.los_loop(folder).cut(tiny, None)
     measure(W, X, 1612, np.arange(1624, 1626 if tiny else 2004), [3, 6, 9, 12], period=288)
 

@@ -140,7 +140,7 @@ def say(
     loudness = variance * posterior.law.variance / variance.mean(axis=2, keepdims=True)
     share = np.minimum(loudness / _QUIET, 1)
     if isinstance(candidate, Member) and leader.cycles:
-        silence = np.maximum(depths(posterior.known.any(axis=0)) - 1, 0)
+        silence = np.maximum(depths(posterior.known.sum(axis=0) > 0) - 1, 0)
         share *= np.maximum(1 - silence / (_DEEP * leader.cycles.lengths[0]), 0)
     return share
 

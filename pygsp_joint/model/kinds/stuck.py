@@ -100,9 +100,11 @@ class Habits:
     def _long_runs(self, values: NDArray) -> Iterator[tuple[int, _Runs, int]]:
         """Yield the sensor, its runs and the number of each one that is long, and not at rest."""
         shortest, holes = np.maximum(_EVIDENCE[0][0] * self.usual, _SHORTEST), np.isnan(values)
-        # Each reading of a run but its first is a repeat, or follows a hole.
-        repeats = (values[..., 1:] == values[..., :-1]) | (holes[..., :-1] & ~holes[..., 1:])
-        for vertex in np.flatnonzero(repeats.sum(axis=(1, 2)) + 1 >= shortest):
+        # All through a run, a step repeats the one before it, or is beside a hole.
+        goes_on = (values[..., 1:] == values[..., :-1]) | holes[..., 1:] | holes[..., :-1]
+        for _ in range(_SHORTEST - 2):
+            goes_on = goes_on[..., 1:] & goes_on[..., :-1]
+        for vertex in np.flatnonzero(goes_on.any(axis=(1, 2))):
             own = values[vertex][~holes[vertex]]
             if np.count_nonzero(own[1:] == own[:-1]) + 1 < shortest[vertex]:
                 continue
