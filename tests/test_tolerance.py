@@ -152,7 +152,7 @@ def test_every_boundary_and_ragged_batches_meet_tol(kind, boundary, rng):
 
 
 def test_a_short_signal_on_a_large_graph_needs_about_twice_its_memory(monkeypatch, rng):
-    monkeypatch.setattr(compiled, "_ENTRIES_WORTH_SPLITTING", 2**16)
+    monkeypatch.setattr(compiled, "_ENTRIES_WORTH_SPLITTING", 2**13)
     f = pj.JointFilter(pj.TemporalGraph(neighbours(30_000), 128), gentle)
     X = rng.standard_normal(f.G.shape)
     f.filter(X, workers=2)

@@ -1,6 +1,6 @@
 """The candidates for a fill, and how their blend completes a record."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Any, NamedTuple, Self
 
@@ -88,13 +88,10 @@ class Ensemble:
         """Return how far a candidate's fill is from the leader's ``guess``."""
         known = ~np.isnan(readings)
         if isinstance(candidate, str):
-            given = plain.Given(
-                np.where(known, guess, np.nan),
-                guess,
-                leader.units,
-                self.weights,
-                self.members[0].longest_cycle,
-            )
+            # The levels are this record's: a newcomer's borrowed one would mislead its neighbours.
+            levels = replace(leader, terms=None).view_to_fill(readings, setting).units
+            cleaned, cycle = np.where(known, guess, np.nan), self.members[0].longest_cycle
+            given = plain.Given(cleaned, guess, levels, self.weights, cycle)
             return plain.filled(candidate, given) - guess
         is_shared = candidate.terms and candidate.terms is leader.terms
         units = view.units if is_shared else candidate.view_to_fill(readings, setting).units
