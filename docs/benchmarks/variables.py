@@ -99,8 +99,12 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--vlinder", type=Path)
     parser.add_argument("--nyc", type=Path)
+    parser.add_argument("--tiny", action="store_true", help="only show that it runs")
     asked = parser.parse_args()
-    compare("Simulated", *simulated())
+    W, variables = simulated()
+    if asked.tiny:
+        W, variables = W[:4, :4], {name: x[:4, :150] for name, x in variables.items()}
+    compare("Simulated", W, variables)
     if asked.vlinder:
         compare("Vlinder", *vlinder(asked.vlinder))
     if asked.nyc:
