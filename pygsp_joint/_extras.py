@@ -33,3 +33,15 @@ def require(module: str, purpose: str) -> Any:
 def is_instance(value: object, module: str, name: str) -> bool:
     """Test for a class of an optional module, without importing that module."""
     return isinstance(value, getattr(sys.modules.get(module), name, ()))
+
+
+class _Pandas:
+    """Stands for the module, which labelled data needs and which is slow to import."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):  # doctest and pickle ask every object for such names.
+            raise AttributeError(name)
+        return getattr(require("pandas", "Labelled data"), name)
+
+
+pd = _Pandas()

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pygsp_joint._extras import require
+from pygsp_joint._extras import pd
 from pygsp_joint.signals.calendars import Rule, in_parts, monthly, usual_day
 from pygsp_joint.signals.stamps import Stamps, is_cftime
 
@@ -55,24 +55,23 @@ def clocks(stamps: Stamps, by_hours: bool = False) -> list[Clock]:
 
     Dates may be known to rise ``by_hours``, whatever the wall clock does.
     """
-    pd = require("pandas", "Labelled data")
     times, wall = stamps.times, stamps.wall
     if is_cftime(times):
-        found = _cftime(pd, times)
+        found = _cftime(times)
     elif times.dtype.kind not in "mM":
         found = [Clock(times.to_numpy(), None, pd.Index)]
     else:
-        found = [_uniform(pd, times)]
+        found = [_uniform(times)]
     if wall is not None:
         is_daily = (np.diff(found[0].elapsed) * found[0].seconds >= DAY / 2).all() and not by_hours
         if stamps.has_zone:  # Days keep to the wall clock when it changes; hours do not.
-            found.insert(0 if is_daily else 1, _uniform(pd, wall, stamps.from_wall))
+            found.insert(0 if is_daily else 1, _uniform(wall, stamps.from_wall))
         if is_daily:
-            found = _calendars(pd, *_kept_time(stamps)) + found
+            found = _calendars(*_kept_time(stamps)) + found
     return [clock for clock in found if (clock.ticks[1:] > clock.ticks[:-1]).all()]
 
 
-def _uniform(pd: Any, times: Any, finish: Callable[[Any], Any] | None = None) -> Clock:
+def _uniform(times: Any, finish: Callable[[Any], Any] | None = None) -> Clock:
     def time_at(ticks: NDArray) -> Any:
         new = pd.Index(ticks.astype(f"{times.dtype.kind}8[{times.unit}]"))
         if getattr(times, "tz", None) is not None:
@@ -92,7 +91,7 @@ def _kept_time(stamps: Stamps) -> tuple[Any, Callable[[Any], Any]]:
     return stamps.times.tz_convert(None), lambda times: times.tz_localize("UTC").tz_convert(zone)
 
 
-def _calendars(pd: Any, wall: Any, from_wall: Callable[[Any], Any]) -> list[Clock]:
+def _calendars(wall: Any, from_wall: Callable[[Any], Any]) -> list[Clock]:
     """Count months, their parts and business days, if the dates look so."""
     dates = wall.normalize()
     if np.ptp((wall - dates).total_seconds()) > DAY / 2:  # They jitter about midnight.
@@ -116,7 +115,7 @@ def _calendars(pd: Any, wall: Any, from_wall: Callable[[Any], Any]) -> list[Cloc
     return found
 
 
-def _cftime(pd: Any, times: Any) -> list[Clock]:
+def _cftime(times: Any) -> list[Clock]:
     first = times[0]
     midnight = first.replace(hour=0, minute=0, second=0, microsecond=0)
 

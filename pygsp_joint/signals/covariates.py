@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pygsp_joint._extras import is_instance, require
+from pygsp_joint._extras import is_instance, pd, require
 from pygsp_joint.signals import columns, tables
 from pygsp_joint.signals.aligning import Alignment, align, length_of, span_of
 from pygsp_joint.signals.arrays import is_lazy
 from pygsp_joint.signals.columns import Columns
-from pygsp_joint.signals.door import Signal
 from pygsp_joint.signals.polars_tables import indexed, is_polars
+from pygsp_joint.signals.signal import Signal
 from pygsp_joint.signals.splitting import split
 from pygsp_joint.signals.stamps import is_dated
 from pygsp_joint.signals.tables import STATION_NAMES, TIME_NAMES, VERTEX_NAMES, narrowed
@@ -46,16 +46,14 @@ def read_covariates(
     of each one's values into holes.
     """
     count = signal.domain.shape[1] + ahead
-    if covariates is None:
+    offer = [] if covariates is None else _offer(covariates, signal, ahead)
+    if not offer:
         if names:
             raise ValueError(
                 f"The model needs the covariates {listed(names)}, {span_of(signal, ahead)}. Pass "
                 "them as covariates=."
             )
         return Columns((), np.empty((1, count, 0)))
-    offer = _offer(covariates, signal, ahead)
-    if not offer:
-        return read_covariates(None, signal, ahead, names)
     readers = _chosen(offer, names, partial(span_of, signal, ahead))
 
     found = []
@@ -140,8 +138,7 @@ def _of_table(table: Any, signal: Signal) -> _Offer:
         values = columns.column_of_numbers(table.iloc[:, position], name, "covariate", "times")
         if index.nlevels == 1:
             return _Given(values, index)
-        long = require("pandas", "Labelled data").Series(values, index)
-        values, found = split(long, signal.domain.shape[0], labels or None)
+        values, found = split(pd.Series(values, index), signal.domain.shape[0], labels or None)
         return _Given(values, found.times, found.vertices)
 
     return [(label, partial(read, i)) for i, label in enumerate(table.columns.tolist())]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from pygsp_joint._extras import require
+from pygsp_joint._extras import pd, require
 from pygsp_joint.signals.arrays import cut_as, nearby, taken
 from pygsp_joint.signals.datasets import Unstacking
 
@@ -81,7 +81,6 @@ class Labelling(ABC):
 
     def spectral(self, domain: Domain) -> Self:
         """Return the labels of the JFT, which remember these for the way back."""
-        pd = require("pandas", "Labelled data")
         modes = pd.RangeIndex(domain.shape[0], name="mode")
         frequencies = pd.Index(np.fft.fftfreq(domain.shape[1], 1 / domain.fs), name="frequency")
         return self._relabelled(modes, frequencies, {**self.attrs, _ORIGIN: self})
@@ -90,7 +89,6 @@ class Labelling(ABC):
         """Return the labels of the signal whose JFT this is; the graph's, if those were lost."""
         if isinstance(self.attrs.get(_ORIGIN), type(self)):
             return self.attrs[_ORIGIN]
-        pd = require("pandas", "Labelled data")
         labels = domain.labels or range(domain.shape[0])
         vertices = pd.Index(labels, name="vertex", tupleize_cols=False)
         return self._relabelled(vertices, pd.RangeIndex(domain.shape[1], name="time"), self.attrs)
@@ -109,7 +107,6 @@ class Labelling(ABC):
 @dataclass(frozen=True, eq=False, repr=False)
 class _FrameLabelling(Labelling):
     def _build(self, values: Any, axis: str) -> Any:
-        pd = require("pandas", "Labelled data")
         columns = self.vertices
         if values.ndim > 3:
             raise ValueError("A DataFrame has no room for two banks. Pass one filter's columns.")
@@ -146,7 +143,6 @@ class _VariablesLabelling(_FrameLabelling):
     def _build(self, values: Any, axis: str) -> Any:
         if values.ndim == 2:
             return super()._build(values, axis)
-        pd = require("pandas", "Labelled data")
         vertex, variable = np.divmod(self.places, len(self.names))
         levels = [self.vertices[vertex]]
         levels.insert(self.level, self.names[variable])
@@ -250,11 +246,10 @@ class _SeriesLabelling(Labelling):
         return replace(super()._relabelled(vertices, times, attrs), time_level=level, **rows)
 
     def _build(self, values: Any, axis: str) -> Any:
-        pd = require("pandas", "Labelled data")
         if values.ndim > 3:
             raise ValueError("A Series has no room for two banks. Pass one filter's rows.")
         is_whole = len(self.index) == len(self.vertices) * len(self.times)
-        index, cells = (self.index, self.cells) if is_whole else self._all_rows(pd)
+        index, cells = (self.index, self.cells) if is_whole else self._all_rows()
         if values.ndim == 3:
             repeated = index.repeat(values.shape[2])
             index = pd.MultiIndex(
@@ -266,7 +261,7 @@ class _SeriesLabelling(Labelling):
         series.attrs = dict(self.attrs)
         return series
 
-    def _all_rows(self, pd: Any) -> tuple[Any, NDArray]:
+    def _all_rows(self) -> tuple[Any, NDArray]:
         """Return a row for each vertex and time. Those that the user gave keep their stamps."""
         shape = len(self.vertices), len(self.times)
         stamp = np.tile(np.arange(shape[1]), (shape[0], 1))

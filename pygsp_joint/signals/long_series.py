@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pygsp_joint._extras import require
+from pygsp_joint._extras import pd
 from pygsp_joint.signals import tables
 from pygsp_joint.signals.labelled import BANK, SPECTRUM, Labelling, Labels, _SeriesLabelling
 from pygsp_joint.signals.stamps import is_dated, parse
@@ -15,7 +15,6 @@ from pygsp_joint.signals.vertices import find, listed, same_labels
 
 
 def split_series(series: Any, n_vertices: int | None, labels: Labels) -> tuple[NDArray, Labelling]:
-    pd = require("pandas", "Labelled data")
     series = _without_empty_rows(series)
     readings, index = tables.numbers_of(series.to_frame())[:, 0], series.index
     has_bank = index.nlevels > 2 and index.names[-1] == BANK

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pygsp_joint._extras import is_instance, require
+from pygsp_joint._extras import is_instance, pd, require
 from pygsp_joint.signals import tables
 from pygsp_joint.signals.labelled import BANK
 from pygsp_joint.signals.tables import TIME_NAMES
@@ -36,11 +36,11 @@ def to_pandas(data: Any) -> Any:
             data.isetitem(position, tables.without_arrow(data.iloc[:, position]).array)
     if not is_polars(data):
         return data
-    pd = require("pandas", "A polars table")
+    require("pandas", "A polars table")
     if is_instance(data, "polars", "Series"):
-        return pd.Series(_column(pd, data), name=data.name or None)
+        return pd.Series(_column(data), name=data.name or None)
     table = data.collect() if is_instance(data, "polars", "LazyFrame") else data
-    return pd.DataFrame({column.name: _column(pd, column) for column in table}, copy=False)
+    return pd.DataFrame({column.name: _column(column) for column in table}, copy=False)
 
 
 def indexed(data: Any) -> Any:
@@ -150,7 +150,7 @@ def reads_as_dates(cells: Any) -> bool:
     return isinstance(first, str) and bool(re.match(r"\s*\d+([-/.]\w+[-/.]\d|-\d\d$)", first))
 
 
-def _column(pd: Any, column: Any) -> Any:
+def _column(column: Any) -> Any:
     values = column.to_numpy()
     if zone := getattr(column.dtype, "time_zone", None):
         return pd.DatetimeIndex(values).tz_localize("UTC").tz_convert(zone)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pygsp_joint._extras import is_instance, require
+from pygsp_joint._extras import is_instance, pd
 from pygsp_joint.signals import polars_tables, tables
 from pygsp_joint.signals.stamps import is_dated, parse
 from pygsp_joint.signals.times import Timeline, timeline
@@ -35,7 +35,6 @@ def as_table(data: Any) -> Any:
             f"Expected some times down the rows, and sensors across, but got shape {table.shape}. "
             "If the times go across, pass the transpose."
         )
-    pd = require("pandas", "Labelled data")
     return pd.DataFrame(tables.numbers_of(table), table.index, table.columns)
 
 
@@ -68,4 +67,4 @@ def apply(job: Callable[[Any], Any], table: Any, times: Timeline) -> Any:
     cuts = 1 + np.flatnonzero(is_sparse & (np.diff(slots) > _LONG_GAP))
     runs = (times.of_rows(chosen).whole() for chosen in np.split(np.arange(len(slots)), cuts))
     results = [job(table.reindex(run)) for run in runs]
-    return require("pandas", "Labelled data").concat(results).reindex(table.index)
+    return pd.concat(results).reindex(table.index)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any
 
-from pygsp_joint._extras import require
+from pygsp_joint._extras import pd
 from pygsp_joint.signals.labelled import SPECTRUM, Labels
 from pygsp_joint.signals.stamps import is_dated, parse
 from pygsp_joint.signals.vertices import find, listed, same_labels
@@ -45,7 +45,6 @@ def as_frame(
 
 
 def _time_of(name: Hashable) -> Any:
-    pd = require("pandas", "Labelled data")
     if isinstance(name, numbers.Integral):
         return pd.RangeIndex(int(name), int(name) + 1)
     try:

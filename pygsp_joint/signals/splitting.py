@@ -74,7 +74,8 @@ def split(data: Any, n_vertices: int | None, labels: Labels) -> tuple[Any, Label
         frame, convert = as_frame(data, n_vertices, labels)
         values, found = _split_frame(frame, n_vertices, labels)
         return values, replace(found, convert=convert)
-    return _split_array(data, n_vertices, labels)
+    pair = _vertex_and_time(data, [data], n_vertices, labels)
+    return _along(pair, data, data, name=data.name, coords=data.coords.copy())
 
 
 def _split_frame(frame: Any, n_vertices: int | None, labels: Labels) -> tuple[NDArray, Labelling]:
@@ -140,21 +141,14 @@ def _level_of_variables(columns: Any, n_vertices: int | None, labels: Labels) ->
     return levels[0] if len(levels) == 1 else None
 
 
-def _split_array(array: Any, n_vertices: int | None, labels: Labels) -> tuple[Any, Labelling]:
-    pairs = list(itertools.permutations(array.dims, 2))
-    pair = _vertex_and_time(array, pairs, n_vertices, labels)
-    return _along(pair, array, array, name=array.name, coords=array.coords.copy())
-
-
 def _split_dataset(dataset: Any, n_vertices: int | None, labels: Labels) -> tuple[Any, Labelling]:
-    pairs = [pair for one in dataset.values() for pair in itertools.permutations(one.dims, 2)]
-    if not pairs or 0 in dataset.sizes.values():
+    if all(one.ndim < 2 for one in dataset.values()) or 0 in dataset.sizes.values():
         raise ValueError(
             "Expected a Dataset with readings along vertices and times, but its dimensions are "
             f"{dict(dataset.sizes)}. If each variable is one sensor, pass "
             'data.to_dataarray("vertex").'
         )
-    were = _vertex_and_time(dataset, list(dict.fromkeys(pairs)), n_vertices, labels)
+    were = _vertex_and_time(dataset, dataset.values(), n_vertices, labels)
     stack, coords, unstack = stacked(dataset, *were)
     return _along(were, stack, dataset, coords=coords, unstack=unstack, were=were)
 
@@ -168,12 +162,14 @@ def _along(pair: tuple, array: Any, source: Any, **fields: Any) -> tuple[Any, La
     return values, _ArrayLabelling(vertices, times, source.attrs, **fields)
 
 
-def _vertex_and_time(array: Any, pairs: list, n_vertices: int | None, labels: Labels) -> tuple:
+def _vertex_and_time(array: Any, parts: Any, n_vertices: int | None, labels: Labels) -> tuple:
+    """Tell which two dimensions, along which one of the ``parts`` lies, hold vertices and times."""
+
     def is_named(dim: Hashable) -> bool:
         return dim in array.coords and same_labels(array.get_index(dim).tolist(), labels or ())
 
     pairs = narrowed(
-        pairs,
+        list(dict.fromkeys(pair for one in parts for pair in itertools.permutations(one.dims, 2))),
         [
             lambda pair: pair == SPECTRUM,
             lambda pair: str(pair[1]).lower() in TIME_NAMES,

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pygsp_joint._extras import is_instance, require
+from pygsp_joint._extras import is_instance, pd
 from pygsp_joint.signals.tables import without_arrow
 
 _OFFSET = r"(?<=\d)\s*(?:Z|[+-]\d\d:?\d\d)$"
@@ -113,7 +113,6 @@ def is_in_order(index: Any) -> bool:
 
 def parse(index: Any) -> Stamps:
     """Read a pandas index of times."""
-    pd = require("pandas", "Labelled data")
     if isinstance(index, pd.MultiIndex):
         raise TypeError("Expected one level of times. Unstack the other levels.")
     if isinstance(index := without_arrow(index), pd.CategoricalIndex):
@@ -130,15 +129,15 @@ def parse(index: Any) -> Stamps:
     if index.dtype.kind == "m":
         return Stamps(pd.TimedeltaIndex(index))
     if index.dtype.kind in "iuf":
-        return _numbers(pd, index)
+        return _numbers(index)
     if is_cftime(index):
         return Stamps(index)
     if all(isinstance(time, numbers.Number) for time in index):
-        return _numbers(pd, pd.to_numeric(index))
+        return _numbers(pd.to_numeric(index))
     if all(isinstance(time, datetime.timedelta) for time in index):
         return Stamps(pd.to_timedelta(index))
 
-    stamps = _text(pd, pd.Index([str(time).strip() for time in index], dtype=object))
+    stamps = _text(pd.Index([str(time).strip() for time in index], dtype=object))
     if not isinstance(index[0], datetime.date):
         return stamps
     read_back = type(index[0]).fromisoformat
@@ -154,13 +153,10 @@ def refuse_dates_as_numbers(times: Any, later: Any = None) -> None:
     """
     if times.dtype.kind not in "iuf" or abs(times).max() >= 1e14:
         return
-    pd = require("pandas", "Labelled data")
     readings = [(1, spelling) for spelling in _DATES_AS_NUMBERS] + [(100, "%Y%m")]
     for factor, spelling in readings:
-        if (factor == 1 or np.any(times.to_numpy() % 1)) and _are_dates(
-            pd, times * factor, spelling
-        ):
-            if later is not None and _are_dates(pd, later * factor, spelling):
+        if (factor == 1 or np.any(times.to_numpy() % 1)) and _are_dates(times * factor, spelling):
+            if later is not None and _are_dates(later * factor, spelling):
                 return
             digits = "data.index" if factor == 1 else "(data.index * 100).round()"
             digits += '.astype("int64").astype(str)' + ' + "1"' * (spelling == _WEEKS)
@@ -173,7 +169,7 @@ def refuse_dates_as_numbers(times: Any, later: Any = None) -> None:
             )
 
 
-def _are_dates(pd: Any, numbers: Any, spelling: str) -> bool:
+def _are_dates(numbers: Any, spelling: str) -> bool:
     whole = np.round(numbers.to_numpy(float))
     centuries = whole // 10 ** (_DATES_AS_NUMBERS[spelling] - 2)
     if not ((centuries >= 18) & (centuries <= 21) & (abs(numbers - whole) < 1e-6)).all():
@@ -185,7 +181,7 @@ def _are_dates(pd: Any, numbers: Any, spelling: str) -> bool:
     return not dates.hasnans and bool((dates.strftime(spelling) == text).all())
 
 
-def _numbers(pd: Any, index: Any) -> Stamps:
+def _numbers(index: Any) -> Stamps:
     values = index.to_numpy(float if index.dtype.kind in "fO" else np.int64)
     if not np.isfinite(values).all():
         raise ValueError(f"Row {np.isfinite(values).argmin()} has an infinite time. Drop it.")
@@ -205,7 +201,7 @@ def _dates(index: Any) -> Stamps:
     return Stamps(index, wall=index.tz_localize(None), from_wall=from_wall, has_zone=True)
 
 
-def _text(pd: Any, text: Any) -> Stamps:
+def _text(text: Any) -> Stamps:
     """Read text as dates if that can be done in one way only, or else as numbers."""
 
     def read(text: Any, spelling: str) -> Any:
@@ -218,21 +214,21 @@ def _text(pd: Any, text: Any) -> Stamps:
         if not unread.any():
             local = text.str.replace(_OFFSET, "", regex=True)
             wall = times if local.equals(text) else read(local, "ISO8601")
-            return _spelled(pd, text, _guess(pd, max(text, key=len), False), times, wall)
+            return _spelled(text, _guess(max(text, key=len), False), times, wall)
 
     examples = (text[0], text[len(text) // 2])  # Either may be a title or a slip.
-    spellings = {_guess(pd, one, dayfirst) for one in examples for dayfirst in (False, True)}
+    spellings = {_guess(one, dayfirst) for one in examples for dayfirst in (False, True)}
     readings = {spelling: read(text, spelling) for spelling in sorted(spellings - {""})}
     whole = [(spelling, times) for spelling, times in readings.items() if not times.hasnans]
     if whole and all(times.equals(whole[0][1]) for _, times in whole):
         spelling, wall = _, times = whole[0]
         if spelling.endswith("%z"):
             wall = read(text.str.replace(_OFFSET, "", regex=True), spelling[:-2].strip())
-        return _spelled(pd, text, spelling, times, wall)
+        return _spelled(text, spelling, times, wall)
 
     as_numbers = pd.to_numeric(text, errors="coerce")
     if not whole and not as_numbers.hasnans:
-        return _numbers(pd, as_numbers)._replace(spell=lambda times: times.astype(str))
+        return _numbers(as_numbers)._replace(spell=lambda times: times.astype(str))
     failures = [unread, as_numbers.isna(), *(times.isna() for times in readings.values())]
     fewest = min(failures, key=np.count_nonzero)
     if not whole and fewest.mean() < 0.5:
@@ -246,7 +242,7 @@ def _text(pd: Any, text: Any) -> Stamps:
     )
 
 
-def _guess(pd: Any, example: str, dayfirst: bool) -> str:
+def _guess(example: str, dayfirst: bool) -> str:
     """Return the format of a date with a full year, or nothing."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # pandas warns of the very doubt that the caller settles.
@@ -260,7 +256,7 @@ def _before(new: Any, known: Any) -> NDArray:
     return order[np.maximum(known[order].searchsorted(new, "right") - 1, 0)]
 
 
-def _spelled(pd: Any, text: Any, spelling: str, times: Any, wall: Any) -> Stamps:
+def _spelled(text: Any, spelling: str, times: Any, wall: Any) -> Stamps:
     """Text gives no time zone, so a new stamp takes the offset from UTC of the one before it."""
 
     def from_wall(new: Any) -> Any:
@@ -269,7 +265,7 @@ def _spelled(pd: Any, text: Any, spelling: str, times: Any, wall: Any) -> Stamps
     def spell(new: Any) -> Any:
         rows = _before(new, times)
         shown = new + (wall - times)[rows]
-        written = _write(pd, shown, spelling, text, rows) if spelling else None
+        written = _write(shown, spelling, text, rows) if spelling else None
         # A few rows may all be at midnight, and so spelled too coarsely for the steps between.
         is_fine = written is not None and not (written.isin(text) & ~new.isin(times)).any()
         return written if is_fine else shown.astype(str)
@@ -278,7 +274,7 @@ def _spelled(pd: Any, text: Any, spelling: str, times: Any, wall: Any) -> Stamps
     return Stamps(times, spell, wall, from_wall, has_zone)
 
 
-def _write(pd: Any, wall: Any, spelling: str, text: Any, rows: Any) -> Any:
+def _write(wall: Any, spelling: str, text: Any, rows: Any) -> Any:
     """Do as ``strftime``, but with the zeros, decimals and time zones of the ``text``."""
     parts = re.split("(%.)", spelling)
     fields = parts[1::2]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pygsp_joint._checks import warn
-from pygsp_joint._extras import require
+from pygsp_joint._extras import pd
 from pygsp_joint.signals.matching import require_step
 from pygsp_joint.signals.times import Timeline, timeline
 
@@ -70,7 +70,7 @@ def _plain(index: Any) -> NDArray:
 
 def _index(values: NDArray, like: Timeline) -> Any:
     """Give plain times the zone of a block, and its rule if they keep to that."""
-    index = require("pandas", "Labelled data").Index(values)
+    index = pd.Index(values)
     if index.dtype.kind == like.stamps.times.dtype.kind == "M":
         index = index.tz_localize("UTC").tz_convert(like.stamps.times.tz)
         with contextlib.suppress(AttributeError, TypeError, ValueError):

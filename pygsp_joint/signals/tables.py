@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from pygsp_joint._extras import is_instance, require
+from pygsp_joint._extras import is_instance, pd
 from pygsp_joint.signals.arrays import is_number
 
 TIME_NAMES = ("time", "times", "date", "t", "datetime", "timestamp")
@@ -46,7 +46,7 @@ def without_arrow(cells: Any) -> Any:
     """Return an index or a column in the type that pandas gives it by default."""
     if not is_arrow(cells.dtype):
         return cells
-    pd, array = require("pandas", "Labelled data"), cells.array.__arrow_array__()
+    array = cells.array.__arrow_array__()
     values = array.cast("double") if array.type == "null" else array
     values = values.to_pandas(date_as_object=False).array
     if isinstance(cells, pd.Index):
@@ -122,7 +122,6 @@ def numbers_in(column: Any) -> tuple[NDArray, NDArray]:
     if column.dtype.kind in "biufc":
         values = column.to_numpy(_float_type(column.dtype), na_value=np.nan)
         return values, np.zeros(len(column), bool)
-    pd = require("pandas", "Labelled data")
     cells, blank = column.to_numpy(object), is_blank(column)
     numeric = np.array([is_number(cell) for cell in cells], bool) & ~blank
     text = np.array([isinstance(cell, str) for cell in cells], bool) & ~blank

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pygsp_joint._extras import is_instance, require
+from pygsp_joint._extras import is_instance, pd
 from pygsp_joint.signals import grid as grids
 from pygsp_joint.signals.clocks import BUSINESS_DAY, DAY, Clock, clocks, year_of
 from pygsp_joint.signals.grid import Grid
@@ -106,7 +106,6 @@ class Timeline:
 
     def following(self, count: int) -> Any:
         """Return stamps for the steps after the last."""
-        pd = require("pandas", "Labelled data")
         times = self._next(count)
         if isinstance(self.index, pd.RangeIndex):
             step = abs(self.index.step)
@@ -117,7 +116,7 @@ class Timeline:
         return _retyped(self.stamps.spell(times), self.index)
 
     def _next(self, count: int) -> Any:
-        pd, offset = require("pandas", "Labelled data"), _offset(self.index)
+        offset = _offset(self.index)
         later = 1 + np.arange(count)
         if isinstance(self.index, pd.RangeIndex):
             times = pd.Index(self.index.max() + abs(self.index.step) * later)
@@ -244,7 +243,7 @@ def _offset(index: Any) -> Any:
     if index.tz is None or _by_hours(offset):
         return offset
     # Before version 3, pandas keeps a rule that was made in another time zone.
-    pd, wall = require("pandas", "Labelled data"), index[-_ROWS_TO_CHECK_A_RULE:].tz_localize(None)
+    wall = index[-_ROWS_TO_CHECK_A_RULE:].tz_localize(None)
     holds = np.array_equal(pd.date_range(wall[0], periods=len(wall), freq=offset), wall)
     return offset if holds else None
 
@@ -256,7 +255,6 @@ def _by_hours(offset: Any) -> bool:
 
 def _declared(index: Any, uniform: Clock, step: float | None) -> list[tuple[Clock, Grid]]:
     """Believe an index of business days or hours about its own nights, weekends and holidays."""
-    pd = require("pandas", "Labelled data")
     offset = _offset(index)
     if not isinstance(offset, pd.offsets.BusinessDay | pd.offsets.BusinessHour):
         return []

@@ -10,6 +10,7 @@ from pygsp_joint.signals import columns, tables
 from pygsp_joint.signals.columns import Columns
 from pygsp_joint.signals.polars_tables import to_pandas
 from pygsp_joint.signals.signal import Signal
+from pygsp_joint.signals.splitting import is_xarray
 from pygsp_joint.signals.vertices import find
 
 
@@ -45,7 +46,7 @@ def read_traits(traits: Any, signal: Signal) -> Columns:
 
 def _as_pandas(traits: Any) -> Any:
     traits = to_pandas(traits)
-    if is_instance(traits, "xarray", "Dataset") or is_instance(traits, "xarray", "DataArray"):
+    if is_xarray(traits):
         is_dataset = hasattr(traits, "data_vars")
         if not 1 <= len(traits.sizes) <= (1 if is_dataset else 2):
             raise ValueError(

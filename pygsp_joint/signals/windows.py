@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pygsp_joint._extras import is_instance, require
+from pygsp_joint._extras import is_instance, pd, require
 from pygsp_joint.signals.arrays import as_floats
 from pygsp_joint.signals.labelled import BANK, Domain, _ArrayLabelling
 from pygsp_joint.signals.matching import frequency_order
@@ -110,7 +110,6 @@ def _as_signal(values: NDArray, Y: Any, domain: Domain) -> Any:
         return replace(origin, axes=axes, dims=dims, coords=kept | coords).wrap(values)
     if origin is not None:
         return origin.wrap(values, *others[:1])
-    pd = require("pandas", "Labelled data")
     vertices = pd.Index(domain.labels or range(len(values)), name="vertex", tupleize_cols=False)
     coords |= {"vertex": vertices, "time": np.arange(values.shape[1])}
     return type(Y)(values, coords, ("vertex", "time", *others), Y.name, Y.attrs)
