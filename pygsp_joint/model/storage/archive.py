@@ -73,10 +73,8 @@ def _arrays(archive: zipfile.ZipFile) -> dict[str, NDArray]:
             member.seek(0)
             return npy.read_array(member, allow_pickle=False)
 
-    stamped = all(
-        n in entries and entries[n].file_size < _LONGEST_STAMP for n in ("kind", "format")
-    )
-    if not stamped or array("kind").tolist() != KIND:
+    short = {name for name, entry in entries.items() if entry.file_size < _LONGEST_STAMP}
+    if not {"kind", "format"} <= short or array("kind").tolist() != KIND:
         raise ValueError("it was not written by JointModel.save")
     version = array("format").tolist()
     if not isinstance(version, int) or version < 1:
@@ -97,8 +95,6 @@ def _check_header(member: IO[bytes], name: str, n_bytes: int) -> None:
     shape, _, dtype = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(member)
     if dtype.hasobject:
         raise ValueError(f"{name} holds a pickle, which a model never does")
-    declared = math.prod(shape) * max(dtype.itemsize, 1)
-    if declared != n_bytes - member.tell():
-        raise ValueError(
-            f"{name} declares {declared:,} bytes of memory, but holds {n_bytes - member.tell():,}"
-        )
+    declared, held = math.prod(shape) * max(dtype.itemsize, 1), n_bytes - member.tell()
+    if declared != held:
+        raise ValueError(f"{name} declares {declared:,} bytes of memory, but holds {held:,}")

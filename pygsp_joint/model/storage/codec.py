@@ -6,7 +6,7 @@ A piece with a ``check`` method tests what annotations cannot say.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 from functools import cache
 from types import NoneType, UnionType
 from typing import Annotated, Any, Union, get_args, get_origin, get_type_hints
@@ -38,17 +38,15 @@ def flattened(piece: Any, path: str = "") -> dict[str, NDArray]:
     """Return the arrays of a piece or a tree, under names with slashes. The graph is left out."""
     if piece is None or isinstance(piece, Network | Bands):
         return {}
-    if hasattr(piece, "_fields") or hasattr(piece, "__dataclass_fields__"):
+    if hasattr(piece, "_fields") or is_dataclass(piece):
         kind: Tree = {"kind": piece.kind} if hasattr(piece, "kind") else {}
-        own_type: Any = type(piece)
-        piece = kind | {name: getattr(piece, name) for name in _annotations(own_type)}
+        piece = kind | {name: getattr(piece, name) for name in _annotations(piece.__class__)}
     elif isinstance(piece, tuple) and piece and not np.isscalar(piece[0]):
         piece = dict(enumerate(piece))
     if not isinstance(piece, Mapping):
         return {path.removeprefix("/"): np.asarray(piece)}
-    return {
-        k: x for name, own in piece.items() for k, x in flattened(own, f"{path}/{name}").items()
-    }
+    parts = (flattened(own, f"{path}/{name}") for name, own in piece.items())
+    return {name: array for part in parts for name, array in part.items()}
 
 
 def nested(arrays: Mapping[str, Any]) -> Tree:
@@ -76,12 +74,8 @@ def restored(hint: Any, stored: Any, name: str, known: dict) -> Any:
     if origin is dict:
         return {key: restored(parts[1], x, key, known) for key, x in (stored or {}).items()}
     if origin is tuple and parts[0] not in _TYPES:
-        items = (
-            (stored.get(str(index)) for index in range(len(stored)))
-            if np.ndim(stored) == 0 and stored
-            else ()
-        )
-        return tuple(restored(parts[0], item, name, known) for item in items)
+        count = len(stored) if np.ndim(stored) == 0 and stored else 0
+        return tuple(restored(parts[0], stored.get(str(i)), name, known) for i in range(count))
     if stored is None:
         raise ValueError(f"{name} is missing")
     if origin is tuple:
@@ -94,18 +88,15 @@ def restored(hint: Any, stored: Any, name: str, known: dict) -> Any:
     if not notes:
         return _piece(hint, stored, known)
     axes, rule = (*notes, "finite")[:2]
-    return _array(
-        stored, name, int if rule in ("count", "vertices", "horizons") else float, axes, rule, known
-    )
+    kind = int if rule in ("count", "vertices", "horizons") else float
+    return _array(stored, name, kind, axes, rule, known)
 
 
 @cache
 def _annotations(kind: Any) -> dict[str, Any]:
     hints = get_type_hints(kind, include_extras=True)
-    return {
-        name: hints[name]
-        for name in getattr(kind, "_fields", None) or [f.name for f in fields(kind)]
-    }
+    names = getattr(kind, "_fields", None) or [field.name for field in fields(kind)]
+    return {name: hints[name] for name in names}
 
 
 def _piece(base: Any, tree: Tree, outer: dict) -> Any:
@@ -114,12 +105,8 @@ def _piece(base: Any, tree: Tree, outer: dict) -> Any:
         if (base := kinds.get(str(tree["kind"]))) is None:
             raise ValueError(f"the kind {str(tree['kind'])!r} is unknown to this version")
     known = {key: value for key, value in outer.items() if not str(key).islower()}
-    piece = base(
-        **{
-            name: restored(hint, tree.get(name), name, known)
-            for name, hint in _annotations(base).items()
-        }
-    )
+    hints = _annotations(base).items()
+    piece = base(**{name: restored(hint, tree.get(name), name, known) for name, hint in hints})
     getattr(piece, "check", tuple)()
     return piece
 
@@ -127,14 +114,9 @@ def _piece(base: Any, tree: Tree, outer: dict) -> Any:
 def _array(stored: Any, name: str, kind: type, axes: str, rule: str, known: dict) -> NDArray:
     array, names = np.asarray(stored), axes.split()
     pairs = zip(names, array.shape, strict=False)
-    shape = tuple(
-        int(axis) if axis.isdigit() else known.setdefault(axis, size) for axis, size in pairs
-    )
-    if (
-        array.ndim != len(names)
-        or array.shape != shape
-        or (array.size and array.dtype.kind not in _TYPES[kind])
-    ):
+    shape = tuple(int(axis) if axis.isdigit() else known.setdefault(axis, n) for axis, n in pairs)
+    is_of_kind = not array.size or array.dtype.kind in _TYPES[kind]
+    if array.ndim != len(names) or array.shape != shape or not is_of_kind:
         raise ValueError(f"{name} has shape {array.shape} and type {array.dtype}")
     if not np.all(_RULES[rule](array, known["N"])):
         raise ValueError(f"{name} has impossible values")

@@ -1,7 +1,11 @@
-"""A model as named arrays: those of its network, and under ``model/`` all that it learned."""
+"""A model as named arrays: those of its network, and under ``model/`` all that it learned.
+
+The sensors' labels are stored as JSON, which runs no code when it is read.
+"""
 
 import hashlib
-from collections.abc import Mapping
+import json
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Annotated, Any, NamedTuple
 
@@ -11,8 +15,9 @@ from scipy import sparse
 
 from pygsp_joint.model.data.network import Network
 from pygsp_joint.model.multivariate.variables import Variables
-from pygsp_joint.model.storage import labels, migrations
+from pygsp_joint.model.storage import migrations
 from pygsp_joint.model.storage.codec import flattened, nested, restored
+from pygsp_joint.signals.vertices import UnsortedNumbers, checked_labels
 from pygsp_joint.spectrum.bands import Bands, hats
 
 FORMAT = 3
@@ -22,7 +27,10 @@ Model = tuple[Network, Variables]
 
 
 class _Sensors(NamedTuple):
-    """What is stored of a network beside its Laplacian. Spectra are kept at the ``nodes``."""
+    """What is stored of a network beside its Laplacian. Spectra are kept at the ``nodes``.
+
+    The labels are ``unsorted`` if their order deserves a warning.
+    """
 
     labels: str
     unsorted: bool | None
@@ -72,8 +80,10 @@ def _checksum(arrays: Mapping[str, NDArray]) -> str:
 
 
 def _to_arrays(network: Network, variables: Variables) -> dict[str, NDArray]:
-    matrix, known = network.laplacian, (network.points, network.traits, network.trait_names or None)
-    text, is_unsorted = labels.to_json(network.labels)
+    labels, matrix = network.labels, network.laplacian
+    text = json.dumps(_to_json(labels))
+    known = (network.points, network.traits, network.trait_names or None)
+    is_unsorted = isinstance(labels, UnsortedNumbers)
     sensors = _Sensors(text, is_unsorted, network.step or np.nan, network.bands.nodes, *known)
     laplacian = {"data": matrix.data, "indices": matrix.indices, "indptr": matrix.indptr}
     stamp = {"kind": KIND, "format": FORMAT}
@@ -85,11 +95,8 @@ def _from_arrays(arrays: Mapping[str, NDArray]) -> Model:
         if arrays["format"] < FORMAT:
             arrays = migrations.to_format_3(arrays)
         network, nodes = _network(arrays)
-        spectra = {
-            name: _at_nodes(x, nodes, network.bands.nodes)
-            for name, x in arrays.items()
-            if name.endswith("/power")
-        }
+        powers = [name for name in arrays if name.endswith("/power")]
+        spectra = {name: _at_nodes(arrays[name], nodes, network.bands.nodes) for name in powers}
         known = {"N": network.n_vertices, Network: network, Bands: network.bands}
         return network, restored(Variables, nested({**arrays, **spectra})["model"], "model", known)
     except KeyError as error:
@@ -105,9 +112,13 @@ def _network(arrays: Mapping[str, NDArray]) -> tuple[Network, NDArray]:
     laplacian = sparse.csr_array((data, indices, indptr), shape=(size, size))
     laplacian.check_format(full_check=True)
     own = restored(_Sensors, {name: arrays.get(name) for name in _Sensors._fields}, "", {"N": size})
-    names = labels.from_json(own.labels, bool(own.unsorted), size)
+    labels = _from_json(json.loads(own.labels))
+    if labels is not None:
+        if not isinstance(labels, tuple):
+            raise ValueError("its labels are not a list")
+        labels = checked_labels(UnsortedNumbers(labels) if own.unsorted else labels, size)
     known = (own.points, own.traits, own.trait_names or ())
-    return Network(laplacian, names, own.step if own.step > 0 else None, *known), own.nodes
+    return Network(laplacian, labels, own.step if own.step > 0 else None, *known), own.nodes
 
 
 def _at_nodes(power: NDArray, stored: NDArray, here: NDArray) -> NDArray:
@@ -117,3 +128,28 @@ def _at_nodes(power: NDArray, stored: NDArray, here: NDArray) -> NDArray:
     if here.shape == stored.shape and np.allclose(here, stored, 0, 1e-9 * abs(here).max()):
         return power
     return np.exp(hats(here, stored) @ np.log(power))
+
+
+def _to_json(label: Hashable) -> Any:
+    if isinstance(label, tuple):
+        return [_to_json(part) for part in label]
+    if isinstance(label, bytes):
+        return {"bytes": label.hex()}
+    if isinstance(label, np.bool_ | np.integer | np.floating):
+        return label.item()
+    if label is None or isinstance(label, str | int | float):
+        return label
+    raise TypeError(
+        f"The label {label!r} cannot be saved without a pickle. Pickle the model, or name the "
+        "vertices by text, bytes, numbers, or tuples of those, and learn it again."
+    )
+
+
+def _from_json(plain: Any) -> Hashable:
+    if isinstance(plain, list):
+        return tuple(map(_from_json, plain))
+    if not isinstance(plain, dict):
+        return plain
+    if not isinstance(plain.get("bytes"), str):
+        raise ValueError("a label is neither text, bytes nor a number")
+    return bytes.fromhex(plain["bytes"])

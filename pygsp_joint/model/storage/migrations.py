@@ -39,10 +39,9 @@ _ABSURD = 1e6  # A model with such notches stored quantiles beyond this.
 
 def to_format_3(arrays: Mapping[str, NDArray]) -> dict[str, NDArray]:
     """Return the arrays of the same model."""
-    network = {
-        name: x for name, x in arrays.items() if name.startswith("laplacian/") or "/" not in name
-    }
-    return network | flattened({"format": 3, "model": _variables(nested(arrays))})
+    old = nested(arrays)
+    network = {name: x for name, x in old.items() if name == "laplacian" or name in arrays}
+    return flattened(network | {"format": 3, "model": _variables(old)})
 
 
 def _numbered(old: Tree, name: str) -> list[Any]:
@@ -55,16 +54,16 @@ def _columns(old: Tree, *names: str) -> Tree:
 
 
 def _variables(old: Tree) -> Tree:
-    each, links = _numbered(old, "variable"), old.get("coupling", {}).items()
+    each = _numbered(old, "variable")
     if len(each) != old["n_variables"]:
         raise ValueError("n_variables does not count the variables")
+    coupling = old.get("coupling", {}).items()
+    links = tuple(link | {"target": int(name[4:]), "edges": (2, 5)} for name, link in coupling)
     return {
         "each": tuple(map(_variable, each)),
         "names": old.get("variable_names"),
         "covariates": old.get("covariate_names", ()),
-        "coupling": {
-            "links": tuple(own | {"target": int(name[4:]), "edges": (2, 5)} for name, own in links)
-        },
+        "coupling": {"links": links},
         "pooled": _variables(old["pooled"]) if "pooled" in old else None,
     }
 
@@ -75,9 +74,8 @@ def _variable(old: Tree) -> Tree:
     transform = {key: kind.get(key) for key in ("evenness", "persistence", "start", "axis")}
     if name == "amount":
         hurdle = {key: kind[key] for key in ("coefficients", "log_wet", "shapes")}
-        transform = _columns(kind, "sizes") | {
-            "hurdle": hurdle | {"log_means": np.linspace(-8, 2, 11)}
-        }
+        hurdle["log_means"] = np.linspace(-8, 2, 11)
+        transform = _columns(kind, "sizes") | {"hurdle": hurdle}
     is_held = (low == high) & ((old["member0"]["doubt"] > 0) | ~(low < high).any())
     never_stuck = {"usual": np.full(len(low), np.inf), "step": 0 * is_held, "scale": 0 * is_held}
     screen = {
@@ -100,14 +98,15 @@ def _variable(old: Tree) -> Tree:
 
 
 def _field(old: Tree) -> Tree:
-    members, depths = _numbered(old, "member"), np.minimum(np.arange(8) % 4, 2)
-    cycles = members[0].get("terms", {}).get("cycles")
-    lengths, knots = _lengths(cycles), np.linspace(0, 3, 13)
-    names = ["the Gaussian model", *["the Gaussian model without terms"] * ("terms" in members[0])]
+    members = _numbered(old, "member")
+    has_terms = "terms" in members[0]
+    lengths = _lengths(members[0].get("terms", {}).get("cycles"))
+    names = ["the Gaussian model", *["the Gaussian model without terms"] * has_terms]
     names += [f"Gaussian model {number}" for number in range(len(names), len(members))]
     candidates = dict(zip(names, map(_gaussian, members), strict=True))
     for name in compress(_BASELINES, old.get("methods", ())):
         candidates[name] = {"kind": name, "length": max(lengths.values(), default=0)}
+    depths, knots = np.minimum(np.arange(8) % 4, 2), np.linspace(0, 3, 13)
     shares = old["shares"] if "methods" in old else old["shares"][depths]
     quantiles = np.where(old["quantiles"].max() > _ABSURD, knots, old["quantiles"])
     calibration = {"knots": knots, "quantiles": quantiles[depths]}
@@ -118,9 +117,7 @@ def _field(old: Tree) -> Tree:
         "groups": np.tile(np.arange(8), (len(members[0]["level"]), 1)),
         "interval": {"calibration": calibration, "floors": np.zeros(8), "draws": 8},
         "kriging": _kriging(old["places"]) if "places" in old else None,
-        "forecaster": _forecaster(
-            old["forecaster"], old.get("verdict"), lengths, "terms" in members[0]
-        ),
+        "forecaster": _forecaster(old["forecaster"], old.get("verdict"), lengths, has_terms),
         "overview": "",
         "notes": old.get("notes", ()),
     }
@@ -142,11 +139,8 @@ def _gaussian(old: Tree) -> Tree:
         "level_span": 0 if is_format_1 else power.shape[1],
     }
     var = {name: old.get(name) for name in ("nearest", "taps")}
-    return {
-        "kind": "Gaussian model",
-        "mean": mean,
-        "residuals": {"whitening": {"power": power}, "var": var},
-    }
+    residuals = {"whitening": {"power": power}, "var": var}
+    return {"kind": "Gaussian model", "mean": mean, "residuals": residuals}
 
 
 def _lengths(cycles: Tree | None) -> dict[float, int]:
@@ -164,32 +158,28 @@ def _cycles(old: Tree | None) -> Tree | None:
 
 def _terms(old: Tree) -> Tree:
     trend, effects = old.get("trend"), old.get("effects")
-    if effects:
-        period, length = next(iter(_lengths(effects.get("rhythm")).items()), (0, 0))
-        day = length * (length >= 8 and period <= 86_400)
-        effects = effects | {"sides": (-1.0, 1, 1), "memories": (day / 8, day) if day else (1, 4)}
-        effects |= {
-            "rhythm": _cycles(effects.get("rhythm")),
-            "day": day,
-            "harmonics": 2,
-            "reach": 0.5,
-        }
-    terms = {
+    return _columns(old, "offsets") | {
         "cycles": _cycles(old.get("cycles")),
         "trend": trend and trend | _columns(trend, "slopes"),
+        "effects": effects and _effects(effects),
+        "scales": old["scales"],
     }
-    return terms | _columns(old, "offsets") | {"effects": effects, "scales": old["scales"]}
+
+
+def _effects(old: Tree) -> Tree:
+    period, length = next(iter(_lengths(old.get("rhythm")).items()), (0, 0))
+    day = length * (length >= 8 and period <= 86_400)
+    daily = {"day": day, "memories": (day / 8, day) if day else (1, 4)}
+    constants = {"sides": (-1.0, 1, 1), "harmonics": 2, "reach": 0.5}
+    return old | daily | constants | {"rhythm": _cycles(old.get("rhythm"))}
 
 
 def _kriging(old: Tree) -> Tree:
-    recipes = {
-        "kinds": np.take(_RULES, old["recipes"][:, 0].astype(int)),
-        "numbers": old["recipes"][:, 1:],
-    }
-    ridges, (error, *baselines) = (1e12, 100, 10, 1, 0.1, 0.01), old["held_out"]
-    return {
-        name: old[name] for name in ("levels", "probes", "sizes", "spreads", "stretch", "fits")
-    } | {
+    table, ridges = old["recipes"], (1e12, 100, 10, 1, 0.1, 0.01)
+    recipes = {"kinds": np.take(_RULES, table[:, 0].astype(int)), "numbers": table[:, 1:]}
+    error, *baselines = old["held_out"]
+    kept = {name: old[name] for name in ("levels", "probes", "sizes", "spreads", "stretch", "fits")}
+    return kept | {
         "averaging": {"recipes": recipes, "ridges": ridges, "weights": old["shares"]},
         "enough": np.inf,
         "error": error,
@@ -198,49 +188,39 @@ def _kriging(old: Tree) -> Tree:
     }
 
 
-def _forecaster(
-    old: Tree, verdict: Tree | None, lengths: dict[float, int], has_terms: bool
-) -> Tree:
-    model, period, structural = _autoregression(old), int(old["period"]), None
-    alone = {
-        "weights": {model["kind"]: np.ones(len(old["horizons"]))},
-        "volatility": model["volatility"],
-        "uses_mean": False,
-    }
-    kinds = {"cyclic": period, "plain": 1} if period else {"plain": 1}
-    stacks = [
-        alone | {"spread": old[f"{kind}_spread"], "fewest_steps": n} for kind, n in kinds.items()
-    ]
+def _forecaster(old: Tree, blend: Tree | None, lengths: dict[float, int], has_terms: bool) -> Tree:
+    """The ``blend`` with the baselines, if any, comes before the autoregression alone."""
+    model, structural = _autoregression(old), None
+    volatility = model["volatility"]
+    weights = {model["kind"]: np.ones(len(old["horizons"]))}
+    alone = {"weights": weights, "volatility": volatility, "uses_mean": False}
+    kinds = {"cyclic": int(old["period"]), "plain": 1} if old["period"] else {"plain": 1}
+    stacks = [alone | {"spread": old[f"{k}_spread"], "fewest_steps": kinds[k]} for k in kinds]
     quantiles = [old[f"{kind}_quantiles"] for kind in kinds]
-    if verdict:
-        short = {own: length for own, length in lengths.items() if length <= 2_100}
-        seasonal = [
-            {"period": own, "length": n, "count": k} for own, n in short.items() for k in (1, 4)
-        ]
+    if blend:
+        short = {period: n for period, n in lengths.items() if n <= 2_100}
+        seasonal = [{"period": p, "length": short[p], "count": k} for p in short for k in (1, 4)]
         medians = [f"median of {own['count']} cycles of {own['length']}" for own in seasonal]
         names = [model["kind"], "the last value", *["the structural model"] * has_terms, *medians]
         first = {
-            "weights": dict(zip(names, verdict["shares"], strict=True)),
-            "spread": verdict["spread"],
+            "weights": dict(zip(names, blend["shares"], strict=True)),
+            "spread": blend["spread"],
+            "fewest_steps": max(lengths.values(), default=0),
+            "uses_mean": True,
+            "volatility": volatility | _columns(blend, "usual_change") | {"fade": 64.0},
         }
-        first |= {"fewest_steps": max(lengths.values(), default=0), "uses_mean": True}
-        first["volatility"] = (
-            model["volatility"] | _columns(verdict, "usual_change") | {"fade": 64.0}
-        )
-        stacks, quantiles = [first, *stacks], [verdict["quantiles"], *quantiles]
+        stacks, quantiles = [first, *stacks], [blend["quantiles"], *quantiles]
         if has_terms:
             features = [*_MEANS, *(f"mean of a cycle of {n}" for n in short.values()), *medians]
             structural = {
                 "horizons": old["horizons"],
                 "means": model["means"],
                 "seasonal": tuple(seasonal),
-            }
-            structural |= {
                 "span": max(4 * max(short.values()), 64) if short else 256,
                 "prior_steps": 8.0,
                 "outlying": 2.5,
+                "coefficients": dict(zip(features, blend["weights"], strict=True)),
             }
-            structural["coefficients"] = dict(zip(features, verdict["weights"], strict=True))
     calibration = {"knots": np.linspace(0, 3.5, 15), "quantiles": np.array(quantiles)}
     parts = {"autoregression": model, "structural": structural, "stacks": tuple(stacks)}
     return parts | {"horizons": old["horizons"], "calibration": calibration}
@@ -258,18 +238,14 @@ def _autoregression(old: Tree) -> Tree:
     if layers := {name[11:]: x for name, x in old.items() if name.startswith("refinement_")}:
         inputs = (*features, "correction", "volatility", "horizon")
         last["perceptron"] = layers | {"features": inputs, "saturation": 4.0, "furthest": 24}
-    spillover = {
-        "neighbours": old["neighbours"],
-        "components": old["patterns"],
-        "gains": old["gains"],
-    }
+    spillover = {name: old[name] for name in ("neighbours", "gains")}
     return _columns(old, "level", "scale") | {
         "kind": "the autoregression",
         "horizons": old["horizons"],
         "level_range": old["level_range"].T[..., None, None],
         "level_steps": 64,
         "reflections": old["reflections"],
-        "spillover": spillover | {"short": 6, "long": 32},
+        "spillover": spillover | {"components": old["patterns"], "short": 6, "long": 32},
         "means": {"closest": old["neighbours"][:, :7], "spans": _SPANS},
         "volatility": _columns(old, "usual_change") | {"fade": np.inf, "steps": 32, "share": 0.75},
         "analogues": analogues,

@@ -21,11 +21,10 @@ class RecordRegression(Candidate):
     kind: ClassVar = "a regression within the record"
 
     def predict(self, panel: Panel, first: FirstPass) -> NDArray:
-        scaling, known = levels_of(panel, first), panel.known.reshape(len(panel.known), -1)
-        values, found = (
-            scaling.standardise(first.guess).reshape(known.shape),
-            np.full(known.shape, np.nan),
-        )
+        scaling = levels_of(panel, first)
+        known = panel.known.reshape(len(panel.known), -1)
+        values = scaling.standardise(first.guess).reshape(known.shape)
+        found = np.full(known.shape, np.nan)
         centred = values - values.mean(axis=1, keepdims=True)
         centred /= np.linalg.norm(centred, axis=1, keepdims=True) + 1e-12
         likeness = abs(centred @ centred.T).round(6) + known.any(axis=1) - 3 * np.eye(len(values))
