@@ -34,12 +34,6 @@ def through_gauss_nodes(values: NDArray) -> NDArray:
     return coefficients
 
 
-def of_order(sample: Sampler, interval: Interval, order: int) -> NDArray:
-    """Interpolate the responses, as PyGSP does."""
-    sample(np.array(interval))  # The nodes avoid the ends, where a pole must not go unnoticed.
-    return through_gauss_nodes(sample(from_unit(gauss_nodes(order + 1), interval)))
-
-
 class Expansion(NamedTuple):
     """A series, its ``error``, and the largest gain on its interval over that on the spectrum."""
 
@@ -48,12 +42,18 @@ class Expansion(NamedTuple):
     growth: float = 1.0
 
 
-def to_tolerance(sample: Sampler, interval: Interval, ends: Interval, tol: float) -> Expansion:
-    """Return the shortest series that meets ``tol``, or the longest allowed.
+def expand(
+    sample: Sampler, interval: Interval, ends: Interval, order: int | None, tol: float
+) -> Expansion:
+    """Return the series of this order; or the shortest that meets ``tol``, or the longest allowed.
 
     The error is the largest on the interval, relative to the filter's largest gain between the
     ``ends`` of the spectrum.
     """
+    if order is not None:  # Interpolate, as PyGSP does.
+        sample(np.array(interval))  # The nodes avoid the ends, where a pole must not go unnoticed.
+        return Expansion(through_gauss_nodes(sample(from_unit(gauss_nodes(order + 1), interval))))
+
     # A narrow peak can hide between nodes, so the first grid is as fine as is cheap.
     n_nodes, per_node = _FINEST, sample(np.array(interval[:1])).size
     while n_nodes > 128 and n_nodes * per_node > _FIRST_SAMPLES:

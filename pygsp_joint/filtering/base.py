@@ -50,8 +50,12 @@ class ResponseBank(Filter):
             self._cache = dict([*self._cache.items(), entry][-_REMEMBERED:])
         return value
 
-    def _require_same_domain(self, other: "ResponseBank") -> None:
+    def _check_joinable(self, other: Filter) -> None:
         """Refuse a bank that cannot be applied in one pass with this one."""
+        if not isinstance(other, ResponseBank):
+            raise TypeError(
+                "Only joint filters join a bank or a product. Use JointFilter.separable."
+            )
         now = snapshot_of(self.G)
         ours, theirs = (
             (it.shape, it.time.fs, it.time.boundary, it.labels, it.representation.signature)

@@ -35,7 +35,7 @@ class Design(NamedTuple):
     causal: bool
     interval: Interval
     errors: NDArray
-    signature: tuple[str, int]
+    signature: tuple[str, int] | None
 
 
 def design(

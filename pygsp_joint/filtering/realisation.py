@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from pygsp_joint._checks import fits_in_memory
 from pygsp_joint._types import Response
 from pygsp_joint.approximation import chebyshev
-from pygsp_joint.engines.cycle import ROUNDING
+from pygsp_joint.engines.cycle import ROUNDING, agree
 from pygsp_joint.engines.feedback import Loop
 from pygsp_joint.engines.taps import Taps, by_row_length
 from pygsp_joint.engines.transform import second_kind
@@ -25,8 +25,8 @@ from pygsp_joint.filtering.recursion import OnGraph, OnModes, Recursion
 from pygsp_joint.filtering.sections import Section
 from pygsp_joint.filtering.span import Span, span_of
 from pygsp_joint.filtering.window import Window
-from pygsp_joint.graph import Snapshot, TemporalGraph
-from pygsp_joint.graph.representation import Representation, undirected_weights
+from pygsp_joint.graph import Snapshot
+from pygsp_joint.graph.representation import Representation
 
 Chains = list[list[Section]]  # For each filter of a bank, the sections that follow each other.
 
@@ -38,7 +38,7 @@ _UNDAMPED = 1e-6  # A section with less slack remembers rounding for a million s
 
 
 def realise(
-    J: TemporalGraph, now: Snapshot, bank: Sequence[Response], transposed: bool, tol: float
+    now: Snapshot, bank: Sequence[Response], transposed: bool, tol: float
 ) -> Window | Recursion:
     """Return the bank, ready for its first step."""
     known = now.representation
@@ -85,7 +85,7 @@ def realise(
     ]
     still = None
     if any(section.slack < _UNDAMPED for section in every):
-        null = _null_vectors(J, known)
+        null = _null_vectors(known)
         still = None if null is None else _on_modes(chains, np.zeros(null.shape[1]), null, null.T)
     return Recursion(OnGraph(*by_row_length(tiled), loops), still)
 
@@ -133,14 +133,10 @@ def _expanded(chains: Chains, span: Span, tol: float) -> list[list[NDArray]] | N
     tables: list[list[NDArray]] = [[] for _ in chains]
     for chain, found in zip(chains, tables, strict=True):
         for section in chain:
-            sample = partial(_as_bank, section)
-            if section.order is not None:
-                series = chebyshev.of_order(sample, span.interval, section.order)
-            else:
-                wanted = max(section.slack * tol, _FINEST)
-                series, error, _ = chebyshev.to_tolerance(sample, *span, wanted)
-                if error > max(wanted, _CONVERGED):
-                    return None
+            sample, wanted = partial(_as_bank, section), max(section.slack * tol, _FINEST)
+            series, error, _ = chebyshev.expand(sample, *span, section.order, wanted)
+            if error > max(wanted, _CONVERGED):
+                return None
             found.append(_real_if_it_is(series[0]))
     return tables
 
@@ -160,7 +156,7 @@ def _on_modes(chains: Chains, values: NDArray, vectors: Any, inverse: Any) -> On
                 section.gains(values.conj()).conj() if np.iscomplexobj(values) else gains.conj()
             )
             loops[-1].append(_loop(section, gains.T[None]))
-            keeps_real &= _are_close(gains, mirrored) and np.isrealobj(loops[-1][-1].update)
+            keeps_real &= agree(gains[None], mirrored[None]) and np.isrealobj(loops[-1][-1].update)
     return OnModes(vectors, inverse, loops, keeps_real)
 
 
@@ -172,11 +168,7 @@ def _loop(section: Section, mixing: NDArray) -> Loop:
 
 
 def _real_if_it_is(values: NDArray) -> NDArray:
-    return values.real if _are_close(values, values.conj()) else values
-
-
-def _are_close(a: NDArray, b: NDArray) -> bool:
-    return bool(abs(a - b).max() <= ROUNDING * abs(a).max())
+    return values.real if agree(values[None], values[None].conj()) else values
 
 
 def _padded(tables: list[NDArray]) -> NDArray:
@@ -184,18 +176,15 @@ def _padded(tables: list[NDArray]) -> NDArray:
     return np.array([np.pad(t, [(0, more) for more in shape - t.shape]) for t in tables])
 
 
-def _null_vectors(J: TemporalGraph, known: Representation) -> Any:
+def _null_vectors(known: Representation) -> Any:
     """Return a Laplacian's orthonormal eigenvectors of the eigenvalue 0, which need no solver.
 
     Undamped, they only accumulate. A wave has a double pole there, which rounding would split.
     """
-    matrix, heights = known.matrix, np.ones(known.matrix.shape[0])
-    if known.kind == "normalized":
-        degrees = abs(undirected_weights(J.graph)).sum(axis=1)
-        heights = np.sqrt(np.where(degrees > 0, degrees, 1))
+    matrix, heights = known.matrix, known.null_heights
     count, piece = connected_components(matrix != 0, directed=False)
     is_moved = abs(matrix @ heights) > ROUNDING * (abs(matrix) @ heights)  # G.L may be edited.
     kept = np.bincount(piece, is_moved, count) == 0
-    heights /= np.sqrt(np.bincount(piece, heights**2))[piece]
+    heights = heights / np.sqrt(np.bincount(piece, heights**2))[piece]
     null = sparse.csr_array((heights, (np.arange(len(piece)), piece)))[:, kept]
     return None if not kept.any() else null.toarray() if kept.sum() <= 4 else null

@@ -13,7 +13,7 @@ from pygsp_joint._checks import fits_in_memory, warn
 from pygsp_joint._types import Response
 from pygsp_joint.approximation import chebyshev
 from pygsp_joint.approximation.chebyshev import Expansion
-from pygsp_joint.approximation.sampling import NeedsWholeCycle, Sampler, on_piece, runs
+from pygsp_joint.approximation.sampling import NeedsWholeCycle, on_piece, runs
 from pygsp_joint.approximation.unwrapping import OnRecord
 from pygsp_joint.engines.cycle import Cycle, agree, opposite
 from pygsp_joint.engines.diagonal import Diagonal, tabulate
@@ -120,8 +120,7 @@ class Planner:
         """Tell whether the eigenvectors are worth taking for a polynomial of this many terms."""
         if is_lazy(signal) or not (self._known.is_symmetric and self._may_diagonalise(signal)):
             return False
-        problem = self._problem(signal, summed)
-        return self._undercuts(problem, n_steps, floor=_NEGLIGIBLE)
+        return self._undercuts(self._problem(signal, summed), n_steps, floor=_NEGLIGIBLE)
 
     # The choice
 
@@ -185,15 +184,10 @@ class Planner:
         fits_in_memory("The table of coefficients", self._table_bytes(order), remedy)
         takes_shortcuts = tol >= 100 * SHORTCUT_ERROR
         target = (1 - _ROUNDING_SHARE) * tol if takes_shortcuts else tol
-        found = self._expanded(self._sampler, order, target)
+        found = chebyshev.expand(self._sampler, *self._span, order, target)
         takes_shortcuts &= tol >= 10 * SHORTCUT_ERROR * found.growth
         tiled = known.tiled(self._span.interval)
         return Series(tiled, cycle, found.coefficients, takes_shortcuts), found
-
-    def _expanded(self, sample: Sampler, order: int | None, tol: float) -> Expansion:
-        if order is None:
-            return chebyshev.to_tolerance(sample, *self._span, tol)
-        return Expansion(chebyshev.of_order(sample, self._span.interval, order))
 
     def _table_bytes(self, order: int | None) -> int:
         per_frequency = 40 * 128 if order is None else 64 * (order + 1)  # With the temporaries.
@@ -206,7 +200,7 @@ class Planner:
             raise NeedsWholeCycle
 
         def expand(lambda_t: NDArray) -> tuple[NDArray, float]:
-            return self._expanded(on_piece(self._bank, lambda_t), order, tol)[:2]
+            return chebyshev.expand(on_piece(self._bank, lambda_t), *self._span, order, tol)[:2]
 
         cycle, report = replace(self._cycle, length=self._sampler.length), partial(_warn_above, tol)
         return Piecewise(self._known.tiled(interval), cycle, self._n_filters, expand, report)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,20 +35,8 @@ class Section:
     is_delicate: bool = False
 
 
-Builder = TypeVar("Builder", bound=Callable[..., Section])
-
 RECURSIONS: dict[Callable, Callable[..., Section]] = {}
-"""For an impulse response, what builds its section from the same parameters."""
-
-
-def recursion_of(impulse: Callable) -> Callable[[Builder], Builder]:
-    """Declare how ``impulse(*parameters, time, lambda_g)`` goes on for ever."""
-
-    def declare(builder: Builder) -> Builder:
-        RECURSIONS[impulse] = builder
-        return builder
-
-    return declare
+"""For ``impulse(*parameters, time, lambda_g)``, what builds its section from the parameters."""
 
 
 def of_taps(taps: Gains, count: int, slack: float) -> Section:

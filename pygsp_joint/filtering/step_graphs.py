@@ -13,8 +13,9 @@ from scipy import sparse
 from pygsp_joint._checks import fits_in_memory
 from pygsp_joint._extras import is_instance
 from pygsp_joint._types import GraphLike
-from pygsp_joint.approximation.interval import gershgorin
+from pygsp_joint.approximation.interval import gershgorin, to_unit
 from pygsp_joint.engines.tiled import Interval, doubled
+from pygsp_joint.graph.edits import as_stored
 from pygsp_joint.graph.representation import Representation, represent
 from pygsp_joint.graph.sources import as_graph
 from pygsp_joint.signals.labelled import Labels
@@ -149,8 +150,7 @@ class StepGraphs:
         return None if self._holds_at(values) else values
 
     def _holds_at(self, eigenvalues: NDArray) -> bool:
-        low, high = self.terms.interval
-        scaled = (eigenvalues - (low + high) / 2) * (4 / (high - low))
+        scaled = 2 * to_unit(eigenvalues, self.terms.interval)
         return _ellipse(scaled) <= self._own_ellipse + 2 * _SLACK
 
     @cached_property
@@ -217,15 +217,8 @@ def _require_count(count: int | str, n_times: int) -> None:
 
 
 def _digest(matrix: Any) -> Hashable:
-    if sparse.issparse(matrix):
-        rows = matrix.tocsr()
-        parts = [rows.data, rows.indices, rows.indptr]
-    else:
-        parts = [matrix]
-    digest = hashlib.sha256()
-    for part in parts:
-        digest.update(np.ascontiguousarray(part).data)
-    return matrix.shape, *(part.dtype.str for part in parts), digest.digest()
+    layout, parts = as_stored(matrix.tocsr() if sparse.issparse(matrix) else matrix)
+    return layout, *(hashlib.sha256(part.data).digest() for part in parts)
 
 
 def _size(prepared: _Prepared) -> int:

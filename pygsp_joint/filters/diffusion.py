@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pygsp_joint.filtering.parameters import per_filter, require_laplacian
 from pygsp_joint.filtering.responses import of_impulse
-from pygsp_joint.filtering.sections import Section, recursion_of
+from pygsp_joint.filtering.sections import RECURSIONS, Section
 from pygsp_joint.filters.joint import JointFilter
 from pygsp_joint.graph import TemporalGraph, snapshot_of
 
@@ -38,7 +38,6 @@ def _impulse(
     return np.exp(-time * (tau * lambda_g / snapshot_of(J).representation.lmax + damping))
 
 
-@recursion_of(_impulse)
 def _section(J: TemporalGraph, tau: float, damping: float) -> Section:
     """The state is the heat that is left, and the graph's term is how much a step changes it."""
     lmax = snapshot_of(J).representation.lmax
@@ -47,3 +46,6 @@ def _section(J: TemporalGraph, tau: float, damping: float) -> Section:
         return np.outer(np.expm1(-(tau * lambda_g / lmax + damping) / J.fs), [1, 1])
 
     return Section(gains, np.array([[1, 1, 0], [1, 1, 1]]), slack=-np.expm1(-damping / J.fs) / 10)
+
+
+RECURSIONS[_impulse] = _section

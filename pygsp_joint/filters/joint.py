@@ -264,19 +264,16 @@ class JointFilter(ResponseBank):
         return self._run(now, signal, options, summed=True)
 
     def _run(self, now: Snapshot, signal: Signal, options: Options, summed: bool) -> Any:
-        result = signal.like(self._compute(now, signal.values, options, summed))
-        if signal.is_flat:
-            return result.reshape(len(result), *(size for size in result.shape[1:] if size > 1))
-        return result
-
-    def _compute(self, now: Snapshot, values: Any, options: Options, summed: bool) -> Any:
         bank = self
         if isinstance(options.order, tuple) and options.method != "exact":
             bank = self._cached(now, ("fit", options.order), partial(self.fit, *options.order))
             options = replace(options, order=None)
         if summed:
             bank = bank._cached(now, ("adjoint",), bank.adjoint)
-        return bank._apply(now, values, options, summed)
+        result = signal.like(bank._apply(now, signal.values, options, summed))
+        if signal.is_flat:
+            return result.reshape(len(result), *(size for size in result.shape[1:] if size > 1))
+        return result
 
     def fit(
         self,
@@ -356,8 +353,7 @@ class JointFilter(ResponseBank):
         array([4., 3., 1., 0.])
         """
         now, tol = snapshot_of(self.G), positive_number("tol", tol)
-        bank = self._responses_for(self.G)
-        return Stream(realise(self.G, now, bank, self._transposed, tol), now, False)
+        return Stream(realise(now, self._responses_for(self.G), self._transposed, tol), now, False)
 
     # Banks
 
@@ -471,13 +467,6 @@ class JointFilter(ResponseBank):
 
     def __rmul__(self, other: complex) -> "JointFilter":
         return self.__mul__(other)
-
-    def _check_joinable(self, other: Filter) -> None:
-        if not isinstance(other, JointFilter):
-            raise TypeError(
-                "Only joint filters join a bank or a product. Use JointFilter.separable."
-            )
-        self._require_same_domain(other)
 
     @overload
     def __call__(self, x: TemporalGraph) -> "JointFilter": ...

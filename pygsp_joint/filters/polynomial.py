@@ -55,7 +55,7 @@ class PolynomialFilter(JointFilter):
     array([[1., 3., 5., 7.]])
     """
 
-    _fitted_on: object = None
+    _fitted_on: tuple[str, int] | None = None
     _monomials: NDArray | None = None
 
     def __init__(
@@ -354,10 +354,8 @@ class PolynomialFilter(JointFilter):
         )
 
     def _derived(self, table: NDArray, errors: NDArray, causal: bool) -> "PolynomialFilter":
-        other = PolynomialFilter(self.G, table, causal=causal, interval=self._interval)
-        other._errors, other._fitted_on = errors, self._fitted_on
-        other._transposed = self._transposed
-        return other
+        design = Design(table, causal, self._interval, errors, self._fitted_on)
+        return self._designed(self.G, design, self._transposed)
 
     def _padded(self, K: int, L: int, causal: bool) -> NDArray:
         before = self.delays[0] + (0 if causal else K)

@@ -51,8 +51,7 @@ class RecursiveFilter(JointFilter):
     array([[8., 4., 2., 1.]])
     """
 
-    _ratios: list[Ratio]
-    _errors: NDArray
+    _kernels: list[Ratio]  # type: ignore[assignment]
 
     def __init__(
         self,
@@ -67,11 +66,8 @@ class RecursiveFilter(JointFilter):
         ratios = [Ratio(B, A, ends) for B, A in _paired(numerator, denominator)]
         for ratio in ratios:
             ratio.check(now.representation)
-        self._hold(J, ratios, np.zeros((len(ratios), 2)))
-
-    def _hold(self, J: TemporalGraph, ratios: Sequence[Ratio], errors: NDArray) -> None:
         super().__init__(J, ratios)
-        self._ratios, self._errors = list(ratios), errors
+        self._errors = np.zeros((len(ratios), 2))
 
     @staticmethod
     def _of(
@@ -79,24 +75,24 @@ class RecursiveFilter(JointFilter):
     ) -> "RecursiveFilter":
         """Wrap responses that are known to be stable."""
         bank = RecursiveFilter.__new__(RecursiveFilter)
-        bank._hold(J, ratios, errors)
-        bank._transposed = transposed
+        JointFilter.__init__(bank, J, ratios)
+        bank._errors, bank._transposed = errors, transposed
         return bank
 
     @property
     def numerator(self) -> NDArray:
         """The read-only coefficients of the input, delays by orders; a bank adds a first axis."""
-        return read_only(np.array([ratio.numerator for ratio in self._ratios]))
+        return read_only(np.array([ratio.numerator for ratio in self._kernels]))
 
     @property
     def denominator(self) -> NDArray:
         """The read-only coefficients of the output, delays by orders; a bank adds a first axis."""
-        return read_only(np.array([ratio.denominator for ratio in self._ratios]))
+        return read_only(np.array([ratio.denominator for ratio in self._kernels]))
 
     @property
     def interval(self) -> Interval:
         """The graph frequencies that the Chebyshev polynomials map to [-1, 1]."""
-        return self._ratios[0].interval
+        return self._kernels[0].interval
 
     @property
     def error(self) -> float:
@@ -110,32 +106,34 @@ class RecursiveFilter(JointFilter):
 
     def adjoint(self) -> JointFilter:
         """Return the adjoint: the same recursion, backwards in time, and so not causal."""
-        return self._with([ratio.conjugate() for ratio in self._ratios], not self._transposed)
+        return self._with([ratio.conjugate() for ratio in self._kernels], not self._transposed)
 
     def __getitem__(self, key: int | slice) -> "RecursiveFilter":
         chosen = np.atleast_1d(np.arange(self.n_filters)[key])
-        ratios = [self._ratios[index] for index in chosen]
+        ratios = [self._kernels[index] for index in chosen]
         return self._of(self.G, ratios, self._errors[chosen], self._transposed)
 
     def _apply(self, now: Snapshot, values: Any, options: Options, summed: bool = False) -> Any:
         known = now.representation
         may_step = now.time.boundary == "zero" and options.is_free and not is_lazy(values)
         is_large = len(values) > _FEW_VERTICES and not known.has_basis
-        if not (may_step and is_large and max(r.slowest_pole(known) for r in self._ratios) > _SLOW):
+        if not (
+            may_step and is_large and max(r.slowest_pole(known) for r in self._kernels) > _SLOW
+        ):
             return super()._apply(now, values, options, summed)
-        at_rest = realise(self.G, now, self._ratios, self._transposed, options.tol)
+        at_rest = realise(now, self._kernels, self._transposed, options.tol)
         assert isinstance(at_rest, Recursion)
         with Team(options.workers, options.progress) as team:
             output = at_rest.run_each(values.reshape(*now.shape, -1), team)
         return output.reshape(*values.shape, *output.shape[3:] * (self.n_filters > 1))
 
     def _responses_for(self, J: TemporalGraph) -> list[Response]:
-        for ratio in self._ratios:
+        for ratio in self._kernels:
             ratio.check(snapshot_of(J).representation)
-        return self._kernels
+        return list(self._kernels)
 
     def _get_extra_repr(self) -> dict[str, Any]:
-        K, L = np.maximum(self._ratios[0].numerator.shape, self._ratios[0].denominator.shape) - 1
+        K, L = np.maximum(self._kernels[0].numerator.shape, self._kernels[0].denominator.shape) - 1
         return {"K": K, "L": L, "error": f"{self.error:.2g}"}
 
 

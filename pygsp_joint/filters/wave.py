@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pygsp_joint.filtering.parameters import per_filter, require_laplacian
 from pygsp_joint.filtering.responses import of_impulse
-from pygsp_joint.filtering.sections import Section, recursion_of
+from pygsp_joint.filtering.sections import RECURSIONS, Section
 from pygsp_joint.filters.joint import JointFilter
 from pygsp_joint.graph import TemporalGraph, snapshot_of
 
@@ -64,7 +64,6 @@ def _impulse(
     return np.exp(-damping * time) * motion
 
 
-@recursion_of(_impulse)
 def _section(J: TemporalGraph, alpha: float, damping: float, mass: float) -> Section:
     """Leapfrog, with the height and the velocity as its state. A source starts from rest.
 
@@ -85,3 +84,6 @@ def _section(J: TemporalGraph, alpha: float, damping: float, mass: float) -> Sec
     poles_meet = half_turn(np.array(known.lmax)).real > np.pi / 2 - 1e-3
     is_delicate = poles_meet and 1 - fade < 1e-3
     return Section(gains, update, (1 - fade) ** 2 / 10, is_delicate=bool(is_delicate))
+
+
+RECURSIONS[_impulse] = _section

@@ -13,17 +13,18 @@ class Imprint:
     """The bytes of a matrix. Telling whether it still has them is one comparison of memory."""
 
     def __init__(self, matrix: Any) -> None:
-        self._layout, parts = _stored(matrix)
+        self._layout, parts = as_stored(matrix)
         self._parts = [bytearray(part.data) for part in parts]
 
     def matches(self, matrix: Any) -> bool:
         """Tell whether the matrix is as it was, be it the same object or another."""
-        layout, parts = _stored(matrix)
+        layout, parts = as_stored(matrix)
         # A bytearray compares with a buffer by memcmp, and makes no temporary.
         return layout == self._layout and self._parts == [part.data for part in parts]
 
 
-def _stored(matrix: Any) -> tuple[tuple, list[NDArray]]:
+def as_stored(matrix: Any) -> tuple[tuple, list[NDArray]]:
+    """Return a matrix's format, shape and types, and its arrays."""
     if not sparse.issparse(matrix):
         kind, parts = "dense", [matrix]
     else:

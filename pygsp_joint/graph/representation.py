@@ -90,9 +90,10 @@ class Representation:
         self.is_own_laplacian = is_own_laplacian
         # PyGSP's basis is of G.L alone. It is checked against the matrix before any use.
         self._graph = weakref.ref(graph) if is_own_laplacian and graph is not None else None
-        self._degrees = None
+        self.null_heights = np.ones(matrix.shape[0])  # A Laplacian as built takes these to 0.
         if kind == "normalized" and graph is not None:
-            self._degrees = abs(undirected_weights(graph)).sum(axis=1)
+            degrees = abs(undirected_weights(graph)).sum(axis=1)
+            self.null_heights = np.sqrt(np.where(degrees > 0, degrees, 1))
         self._tiled: dict[tuple[Interval, bool], TiledMatrix] = {}
 
     @cached_property
@@ -131,9 +132,7 @@ class Representation:
         Gershgorin's discs hold under any positive scaling of the vertices. They touch the least
         eigenvalue when the scaling is its eigenvector, also after ``G.L`` is scaled and shifted.
         """
-        scalings = [np.ones(self.matrix.shape[0])]
-        if self._degrees is not None:
-            scalings.append(np.sqrt(np.where(self._degrees > 0, self._degrees, 1)))
+        scalings = np.ones(self.matrix.shape[0]), self.null_heights
         centres, moduli = self.matrix.diagonal(), abs(self.matrix)
         bound = max((centres + abs(centres) - moduli @ v / v).min() for v in scalings)
         return 0.0 if abs(bound) <= _ROUNDING * self._largest_entry else float(bound)
