@@ -10,7 +10,6 @@ import pygsp_joint as pj
 from pygsp_joint._demo.interference import rms
 from pygsp_joint.datasets import Dataset
 from pygsp_joint.model.calls import Training
-from pygsp_joint.model.multivariate.variables import Variables
 
 HIDDEN = 0.7
 LEVEL = 0.9
@@ -61,5 +60,6 @@ def run(weather: Dataset, hidden: NDArray) -> Trial:
 
 def _model(G: pygsp.graphs.Graph, X: NDArray) -> pj.JointModel:
     """Return ``JointModel.from_data(G, X)`` without its forecasts, which would double the wait."""
-    given = Training.read(G, X)
-    return pj.JointModel(given.network, Variables.fit(*given, intervals=True, forecasts=False))
+    given = Training.read(G, X, None, None, lazy=False, kind="auto", bounds=None, markers="auto")
+    learned = given.learn(intervals=True, forecasts=False)
+    return pj.JointModel(learned.network, learned.variables)

@@ -10,9 +10,8 @@ from pygsp_joint._extras import require
 from pygsp_joint._types import GraphLike, LabelledT, ResponseLike, SignalLike
 from pygsp_joint.inverse import variation
 from pygsp_joint.inverse.differences import checked_weights
-from pygsp_joint.model.calls import Training, unmarked
+from pygsp_joint.model.calls import Training, fill, unmarked
 from pygsp_joint.model.data.records import as_records, merged
-from pygsp_joint.model.multivariate.variables import Variables
 from pygsp_joint.model.screening.markers import find_markers, warn_of_markers
 from pygsp_joint.model.variables.options import AllBounds, AllKinds, Markers, Options
 from pygsp_joint.signals import Duration
@@ -125,9 +124,10 @@ def inpaint(
         require("tqdm", "progress=True")
 
     if method == "auto":
-        return _model_fill(
-            Training.read(J, X, kind, markers, bounds, covariates, traits), max_gap, progress
+        given = Training.read(
+            J, X, covariates, traits, lazy=False, kind=kind, bounds=bounds, markers=markers
         )
+        return _model_fill(given, max_gap, progress)
 
     records = Records(J, X)
     options = Options.read(records.signal, kind, bounds, markers)
@@ -152,8 +152,7 @@ def _model_fill(given: Training, max_gap: Duration | None, progress: bool) -> Si
     if max_gap is not None:
         signal.steps_in(max_gap)  # Refuses a wrong one before the time for learning is spent.
     if np.isnan(signal.values).any():
-        variables = Variables.fit(*given, forecasts=False, progress=progress)
-        return given.call(variables).fill(max_gap, progress)
+        return fill(signal, given.learn(forecasts=False, progress=progress), max_gap, progress)
     if given.options.markers is None:
         records = as_records(signal.values)
         found = np.stack([find_markers(one) for one in records.swapaxes(0, 1)], axis=1)

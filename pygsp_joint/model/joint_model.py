@@ -8,18 +8,10 @@ from typing import Any, Self, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pygsp_joint import signals
 from pygsp_joint._checks import fits_in_memory, positive_number, whole_number
 from pygsp_joint._extras import require
 from pygsp_joint._types import GraphLike, LabelledOrLazyT, LabelledT, SignalLike
-from pygsp_joint.model.calls import (
-    Call,
-    Training,
-    checked_level,
-    checked_steps,
-    described,
-    read_end,
-)
+from pygsp_joint.model import calls
 from pygsp_joint.model.data.network import Network
 from pygsp_joint.model.monitor import Monitor
 from pygsp_joint.model.multivariate.matched import Matched
@@ -27,7 +19,7 @@ from pygsp_joint.model.multivariate.variables import Variables
 from pygsp_joint.model.selection import choose_sensors
 from pygsp_joint.model.storage import archive, formats
 from pygsp_joint.model.variables.options import AllBounds, AllKinds, Markers
-from pygsp_joint.signals import Duration
+from pygsp_joint.signals import Duration, Signal
 
 Seed = int | np.random.Generator | None
 
@@ -62,7 +54,7 @@ class JointModel:
         self._network, self._variables = network, variables
 
     def __repr__(self) -> str:
-        return f"JointModel({described(self._network, self._variables)})"
+        return f"JointModel({calls.described(self._network, self._variables)})"
 
     @property
     def n_vertices(self) -> int:
@@ -115,10 +107,10 @@ class JointModel:
         """
         if progress:
             require("tqdm", "progress=True")
-        given = Training.read(G, X, kind, markers, bounds, covariates, traits, lazy=True)
-        variables = Variables.fit(*given, intervals=True, forecasts=True, progress=progress)
-        given.call(variables)
-        return cls(given.network, variables)
+        options = {"kind": kind, "markers": markers, "bounds": bounds}
+        given = calls.Training.read(G, X, covariates, traits, lazy=True, **options)
+        learned = given.learn(intervals=True, forecasts=True, progress=progress)
+        return cls(learned.network, learned.variables)
 
     def summary(self) -> str:
         """Say what was learned, and how well it did on held-out readings beside baselines.
@@ -144,11 +136,15 @@ class JointModel:
         Gaps longer than ``max_gap`` stay NaN. It is a number of steps, or with a dated index a
         duration such as ``"6h"``.
         """
-        return self._read(X, covariates, lazy=True, real=False).fill(max_gap)
+        signal, matched = self._match(X, covariates, lazy=True)
+        calls.check_readings(signal, matched)
+        return calls.fill(signal, matched, max_gap)
 
     def _impute(self, X: SignalLike, max_gap: Duration | None) -> Any:
         """Do as :meth:`inpaint`, but also fill a record without any reading."""
-        return self._read(X, None, empty=True).fill(max_gap)
+        signal, matched = self._match(X, None, lazy=False)
+        matched.warn_of_faults(signal.locate)
+        return calls.fill(signal, matched, max_gap)
 
     @overload
     def interval(
@@ -165,9 +161,10 @@ class JointModel:
 
         Both equal ``X`` where it is observed.
         """
-        level, call = checked_level(level), self._read(X, covariates)
-        ends = call.run(partial(Matched.interval, level=level))
-        return call.signal.like(ends[..., 0]), call.signal.like(ends[..., 1])
+        job = partial(Matched.interval, level=calls.checked_level(level))
+        signal, matched = self._read(X, covariates)
+        ends = calls.in_chunks(job, matched)
+        return signal.like(ends[..., 0]), signal.like(ends[..., 1])
 
     @overload
     def sample(
@@ -215,7 +212,7 @@ class JointModel:
         self, X: SignalLike, steps: int, level: float = 0.9, *, covariates: Any = None
     ) -> tuple[SignalLike, SignalLike]:
         """Return ``(low, high)``, which hold the share ``level`` of the steps that follow."""
-        signal, ends = self._forecast(X, steps, checked_level(level), covariates)
+        signal, ends = self._forecast(X, steps, calls.checked_level(level), covariates)
         return signal.following(ends[..., 0]), signal.following(ends[..., 1])
 
     @overload
@@ -231,13 +228,15 @@ class JointModel:
         the score is of so many steps around each, which finds a sensor that drifts or is biased.
         A lazy record stays lazy.
         """
-        window, call = whole_number("window", window, 1), self._read(X, covariates, lazy=True)
-        if window > (n_times := call.signal.values.shape[1]):
+        window = whole_number("window", window, 1)
+        signal, matched = self._read(X, covariates, lazy=True)
+        if window > (n_times := signal.values.shape[1]):
             raise ValueError(
                 f"The window of {window:,} steps is longer than the record, which has "
                 f"{n_times:,}. Use a shorter one."
             )
-        return call.signal.like(call.run(partial(Matched.anomalies, window=window), window))
+        job = partial(Matched.anomalies, window=window)
+        return signal.like(calls.in_chunks(job, matched, window))
 
     @overload
     def mask_faults(
@@ -257,10 +256,9 @@ class JointModel:
         them filled. A lazy record stays lazy.
         """
         threshold = None if threshold is None else positive_number("threshold", threshold)
-        call = Call.read(
-            self._network, self._variables, self._network.read(X, lazy=True), covariates
-        )
-        return call.signal.like(call.run(partial(Matched.mask_faults, threshold=threshold)))
+        signal, matched = self._match(X, covariates, lazy=True)
+        job = partial(Matched.mask_faults, threshold=threshold)
+        return signal.like(calls.in_chunks(job, matched))
 
     def stream(self, history: SignalLike | None = None, *, covariates: Any = None) -> Monitor:
         """Return a :class:`Monitor`, which fills and scores each new step as it comes.
@@ -306,33 +304,28 @@ class JointModel:
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._network, self._variables = formats.from_pickle(state)
 
-    def _terms(self, X: SignalLike, covariates: Any = None) -> tuple[signals.Signal, NDArray]:
+    def _terms(self, X: SignalLike, covariates: Any = None) -> tuple[Signal, NDArray]:
         """Return the signal, and the mean of each of its values."""
-        call = self._read(X, covariates)
-        return call.signal, call.run(Matched.expected)
+        signal, matched = self._read(X, covariates)
+        return signal, calls.in_chunks(Matched.expected, matched)
 
-    def _read(
-        self,
-        X: SignalLike,
-        covariates: Any,
-        *,
-        lazy: bool = False,
-        real: bool = True,
-        empty: bool = False,
-    ) -> Call:
-        call = Call.read(
-            self._network, self._variables, self._network.read(X, lazy=lazy), covariates
-        )
-        return call.checked(real=real, empty=empty)
+    def _match(self, X: SignalLike, covariates: Any, lazy: bool) -> tuple[Signal, Matched]:
+        signal = self._network.read(X, lazy=lazy)
+        return calls.match(self._network, self._variables, signal, covariates)
+
+    def _read(self, X: SignalLike, covariates: Any, lazy: bool = False) -> tuple[Signal, Matched]:
+        """Match a record that must be real and have readings."""
+        signal, matched = self._match(X, covariates, lazy)
+        calls.require_real(signal)
+        calls.check_readings(signal, matched)
+        return signal, matched
 
     def _forecast(
         self, X: SignalLike, steps: int, level: float | None, covariates: Any
-    ) -> tuple[signals.Signal, NDArray]:
-        steps, end = (
-            checked_steps(steps, self._network),
-            read_end(self._network, self._variables, X),
-        )
-        signal, matched = Call.read(self._network, self._variables, end, covariates, steps).checked(
-            real=True
-        )
+    ) -> tuple[Signal, NDArray]:
+        steps = calls.checked_steps(steps, self._network)
+        end = calls.read_end(self._network, self._variables, X)
+        signal, matched = calls.match(self._network, self._variables, end, covariates, steps)
+        calls.require_real(signal)
+        calls.check_readings(signal, matched)
         return signal, matched.forecast(steps, level)

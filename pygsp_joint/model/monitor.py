@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pygsp_joint import signals
 from pygsp_joint._checks import warn
 from pygsp_joint._types import SignalLike
-from pygsp_joint.model.calls import Call, checked_level, checked_steps, described
+from pygsp_joint.model import calls
 from pygsp_joint.model.data.excerpts import to_continue
 from pygsp_joint.model.data.history import History
 from pygsp_joint.model.data.network import Network
 from pygsp_joint.model.multivariate.matched import Matched
 from pygsp_joint.model.multivariate.variables import Variables
 from pygsp_joint.model.storage import formats
+from pygsp_joint.signals import Signal
 
 _FORMAT = 1
 _KEPT_STEPS, _KEPT_VALUES = 512, 8_000  # At least so much of the past, and what a forecast reads.
@@ -50,11 +50,11 @@ class Monitor:
         self._faulty: set[tuple[str, int]] = set()
         self._warned: set[str] = set()
         if history is not None:
-            signal = network.read(history, last=self._history.length)
-            self._take(Call.read(network, variables, signal, covariates), answers=False)
+            signal = network.read(history, last=length)
+            self._take(signal, covariates)
 
     def __repr__(self) -> str:
-        words = described(self._network, self._variables)
+        words = calls.described(self._network, self._variables)
         return f"Monitor({words}, n_steps={self._history.n_steps})"
 
     def push(self, readings: SignalLike, *, covariates: Any = None) -> tuple[Any, Any]:
@@ -66,8 +66,7 @@ class Monitor:
         ``covariates`` cover the pushed steps.
         """
         signal, restore = self._history.read(readings, self._network, len(self._variables.each))
-        call = Call.read(self._network, self._variables, signal, covariates)
-        filled, scores = self._take(call, answers=True)
+        filled, scores = self._take(signal, covariates, Matched.fill, Matched.anomalies)
         return restore(filled), restore(scores)
 
     def forecast(self, steps: int, *, covariates: Any = None) -> Any:
@@ -79,7 +78,7 @@ class Monitor:
         self, steps: int, level: float = 0.9, *, covariates: Any = None
     ) -> tuple[Any, Any]:
         """Return ``(low, high)``, which hold the share ``level`` of the steps that follow."""
-        signal, ends = self._forecast(steps, checked_level(level), covariates)
+        signal, ends = self._forecast(steps, calls.checked_level(level), covariates)
         return signal.like(ends[..., 0]), signal.like(ends[..., 1])
 
     def __getstate__(self) -> dict[str, Any]:
@@ -89,37 +88,26 @@ class Monitor:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["format"] > _FORMAT:
-            raise ValueError(
-                "This monitor was stored by a later pygsp_joint. Upgrade to resume it."
-            )
-        (self._network, self._variables), (_, self._adapted) = map(
-            formats.from_pickle, state["models"]
-        )
+            raise ValueError("This monitor was stored by a newer pygsp_joint. Upgrade to use it.")
+        self._network, self._variables = formats.from_pickle(state["models"][0])
+        _, self._adapted = formats.from_pickle(state["models"][1])
         self._history = History.restored(state["history"])
         self._faulty, self._warned = state["faulty"], state["warned"]
 
-    def _take(self, call: Call, *, answers: bool) -> list[NDArray]:
-        """Add some steps, and perhaps fill and score them. The state changes only at the end."""
-        signal, adapted, results = call.signal, self._adapted, []
-        if np.iscomplexobj(signal.values):
-            raise TypeError(
-                "Of complex readings, a model only fills the holes. Model X.real apart."
-            )
-        history, count = (
-            self._history.extended(signal, call.matched.context),
-            signal.values.shape[1],
-        )
+    def _take(self, signal: Signal, covariates: Any, *jobs: calls.Job) -> list[NDArray]:
+        """Add some steps, and do the jobs on them. The state changes only at the end."""
+        signal, matched = calls.match(self._network, self._variables, signal, covariates)
+        calls.require_real(signal)
+        history = self._history.extended(signal, matched.context)
+        adapted, count = self._adapted, signal.values.shape[1]
         with warnings.catch_warnings(record=True, action="always") as caught:
             if history.n_steps // _ADAPT_EVERY > self._history.n_steps // _ADAPT_EVERY:
-                adapted = self._matched(self._variables, history, history.length).adapted(
-                    onward=True
-                )
+                kept = self._matched(self._variables, history, history.length)
+                adapted = kept.adapted(onward=True)
             recent = self._matched(adapted, history, history.window(count))
             for title, variable, found in recent.present():
                 variable.check_kind(found, title)
-            if answers:
-                window = Call(signal, recent)
-                results = [window.run(job)[:, -count:] for job in (Matched.fill, Matched.anomalies)]
+            results = [calls.in_chunks(job, recent)[:, -count:] for job in jobs]
         topics = {re.sub(r"[\d.,+-]", "", str(one.message))[:60]: one.message for one in caught}
         for topic in topics.keys() - self._warned:
             warn(str(topics[topic]))
@@ -144,19 +132,15 @@ class Monitor:
         given = (history.names, history.values, history.context)
         return Matched.of(self._network, variables, *given).during(slice(-count, None))
 
-    def _forecast(
-        self, steps: int, level: float | None, covariates: Any
-    ) -> tuple[signals.Signal, NDArray]:
-        steps, past = checked_steps(steps, self._network), self._history
+    def _forecast(self, steps: int, level: float | None, covariates: Any) -> tuple[Signal, NDArray]:
+        steps = calls.checked_steps(steps, self._network)
+        network, variables, past = self._network, self._variables, self._history
         if not past.n_steps or np.isnan(past.values).all(axis=(0, 1)).any():
             raise ValueError("There is no reading to forecast from. Push some, or give a history.")
-        signal, ahead = Call.read(
-            self._network, self._variables, past.following(steps, self._network), covariates
-        )
-        whole = past.extended(signal, ahead.context)
+        signal, ahead = calls.match(network, variables, past.following(steps, network), covariates)
         count = to_continue(
-            lambda n: self._matched(self._variables, past, n).unmarked(), self._variables.memory
+            lambda last: self._matched(variables, past, last).unmarked(), variables.memory
         )
-        matched = self._matched(self._variables, whole, count + steps)
+        matched = self._matched(variables, past.extended(signal, ahead.context), count + steps)
         values = replace(matched, values=matched.values[:, :-steps]).forecast(steps, level)
         return signal, past.in_order_of(signal, values)

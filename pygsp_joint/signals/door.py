@@ -84,9 +84,8 @@ def read_steps(
         block, back, times = read_steps(row, n_vertices, labels)
         return block, lambda result: back(result).iloc[0].rename(x.name), times
     if is_xarray(x) and len(x.dims) == 1:
-        dates = [name for name, c in x.coords.items() if not c.ndim and c.dtype.kind == "M"]
-        time = dates[0] if len(dates) == 1 else "time"
-        block, back, times = read_steps(x.expand_dims(time, -1), n_vertices, labels)
+        step, time = with_time_axis(x)
+        block, back, times = read_steps(step, n_vertices, labels)
         return block, lambda result: back(result).isel({time: 0}), times
 
     if is_labelled(x):
@@ -112,6 +111,13 @@ def read_steps(
     block = x[:, None] if is_single else x
     signal = read(block, Domain(block.shape, labels))
     return signal.values, lambda result: result[:, 0] if is_single else result, None
+
+
+def with_time_axis(step: Any) -> tuple[Any, Any]:
+    """Return one step of xarray data as a block, and the name of its new dimension."""
+    dates = [name for name, c in step.coords.items() if not c.ndim and c.dtype.kind == "M"]
+    time = dates[0] if len(dates) == 1 else "time"
+    return step.expand_dims(time, -1), time
 
 
 def _is_one_step(series: Any, n_vertices: int, labels: Labels) -> bool:

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
@@ -12,7 +11,8 @@ from pygsp_joint import signals
 from pygsp_joint._extras import require
 from pygsp_joint.model.data.panel import Context
 from pygsp_joint.signals.arrays import cut_as, recut
-from pygsp_joint.spectrum.records import tracked
+
+Job = Callable[[NDArray, Context], NDArray]
 
 _WHOLE = 800_000  # Records of up to this many values are taken whole, if they are in memory.
 _CHUNK = 500_000  # Values in a chunk. Work on one takes some 30 times their memory.
@@ -52,20 +52,8 @@ def chunks(values: Any, reach: int = 0) -> list[Chunk]:
     return found
 
 
-def in_chunks(
-    job: Callable[[NDArray, Context], NDArray],
-    values: Any,
-    context: Context,
-    reach: int = 0,
-    progress: bool = False,
-) -> Any:
-    """Apply a job that keeps the first axes of its input, and the type. Lazy values stay lazy."""
-    parts = chunks(values, reach)
-    if not signals.is_lazy(values):
-        shown = tracked(parts, progress and len(parts) > 1, "Filling")
-        results = [job(values[:, read], context.during(read))[:, keep] for read, keep in shown]
-        return np.concatenate(results, axis=1)
-
+def lazily(job: Job, values: Any, context: Context, parts: list[Chunk]) -> Any:
+    """Apply a job that keeps the first axes of its input, and the type, to a lazy record."""
     dask, da = require("dask", "A lazy record"), require("dask.array", "A lazy record")
     from pygsp_joint.chunked.shipping import shipped
 
@@ -85,12 +73,6 @@ def _in_one_piece(array: Any) -> Any:
     return recut(array, dict.fromkeys(range(array.ndim), -1)).to_delayed(False).item()
 
 
-def _run(
-    job: Callable[[NDArray, Context], NDArray],
-    values: NDArray,
-    covariates: NDArray | None,
-    context: Context,
-    keep: slice,
-) -> NDArray:
+def _run(job: Job, values: NDArray, covariates: Any, context: Context, keep: slice) -> NDArray:
     signals.require_finite(values, True, context.locate)
     return job(values, replace(context, covariates=covariates))[:, keep].copy()

@@ -5,6 +5,7 @@ An excerpt stands for the whole record, so none may leave out a sensor that repo
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
@@ -14,6 +15,7 @@ from scipy import fft
 
 from pygsp_joint import signals
 from pygsp_joint.model.data.chunks import steps_taken_whole, steps_that_fit
+from pygsp_joint.model.data.gaps import silence
 from pygsp_joint.model.data.network import Network
 from pygsp_joint.model.data.panel import Context, Panel
 from pygsp_joint.model.data.records import as_records
@@ -73,9 +75,8 @@ class Census(NamedTuple):
         lacking = np.minimum(_ENOUGH, changes.max(axis=1) / 2) - changes[:, starts].sum(axis=1)
         starts = list(starts)
         while (rows := np.flatnonzero(lacking > 0)).size:
-            starts.append(
-                int(np.minimum(changes[rows] / lacking[rows, None], 2).sum(axis=0).argmax())
-            )
+            gains = np.minimum(changes[rows] / lacking[rows, None], 2).sum(axis=0)
+            starts.append(int(gains.argmax()))
             lacking = lacking - changes[:, starts[-1]]
         return list(dict.fromkeys(starts))
 
@@ -90,9 +91,8 @@ def _counted(values: NDArray, block: int) -> NDArray:
     changes = known.copy()
     changes[:, 1:] &= values[:, 1:] != values[:, :-1]
     starts = np.arange(0, values.shape[1], block)
-    return np.stack(
-        [np.add.reduceat(x, starts, axis=1, dtype=np.int32) for x in (known, changes)], -1
-    )
+    counts = [np.add.reduceat(x, starts, axis=1, dtype=np.int32) for x in (known, changes)]
+    return np.stack(counts, axis=-1)
 
 
 def to_learn(values: Any, census: Census) -> list[slice]:
@@ -128,9 +128,8 @@ def to_learn_forecasts(census: Census) -> list[slice]:
         return [slice(0, end)]
     present = census.in_windows(by_block[: math.ceil(end / census.block)], length)
     last = int(np.flatnonzero(present >= present.max() / 2)[-1])
-    first, *others = (
-        census.window(start, length) for start in census.completed([last], length)[:_N_SEASONS]
-    )
+    starts = census.completed([last], length)[:_N_SEASONS]
+    first, *others = (census.window(start, length) for start in starts)
     return [slice(end - length, end) if last == len(present) - 1 else first, *others]
 
 
@@ -143,7 +142,7 @@ class Excerpts(NamedTuple):
     @classmethod
     def read(cls, values: Any, context: Context, spans: Sequence[slice]) -> Self:
         """Load some spans of a signal."""
-        found = cls([], [context.during(steps).loaded() for steps in spans])
+        found = cls([], [context.during(steps).mapped(np.asarray) for steps in spans])
         for steps, own in zip(spans, found.contexts, strict=True):
             chosen = np.asarray(values[:, steps])
             signals.require_finite(chosen, True, own.locate)
@@ -153,7 +152,11 @@ class Excerpts(NamedTuple):
     def panel(self, chosen: Sequence[int], network: Network) -> Panel:
         """Return some records of every span, side by side."""
         records = np.hstack([part[:, chosen] for part in self.records])
-        return Panel(records, Context.joined(self.contexts, len(chosen)), network)
+        context, rows = self.contexts[0], [own.arrays for own in self.contexts]
+        if len(rows) > 1:
+            joined: dict = {name: np.concatenate([x[name] for x in rows], -2) for name in rows[0]}
+            context = replace(context, **joined).mapped(lambda x: x.repeat(len(chosen), axis=-2))
+        return Panel(records, context, network)
 
 
 def to_continue(trusted: Callable[[int], NDArray], memory: int) -> int:
@@ -164,11 +167,10 @@ def to_continue(trusted: Callable[[int], NDArray], memory: int) -> int:
     asked = memory
     while True:
         known = trusted(asked)
-        reports = known.any(axis=2)
-        silence = np.where(reports, known[..., ::-1].argmax(axis=2), asked)
-        outage = int(silence.min(axis=0).max())
+        reports, silent = known.any(axis=2), silence(known)
+        outage = int(silent.min(axis=0).max())
         wanted = memory + (outage if outage > _SLIGHT_SILENCE * memory else 0)
-        longest = int(silence.max(initial=0, where=reports))
+        longest = int(silent.max(initial=0, where=reports))
         wanted = wanted if longest < wanted else longest + memory
         # One silent sensor is not sought through all of a huge record.
         gives_up = asked - outage > max(steps_taken_whole(known.swapaxes(1, 2)), memory)

@@ -41,11 +41,8 @@ def groups_of(known: NDArray, edges: tuple[int, ...], table: NDArray) -> NDArray
 
 def around_gaps(readings: NDArray) -> tuple[NDArray, NDArray]:
     """Return the last reading up to each step, and the next one from it; or NaN."""
-    last, following = (
-        np.take_along_axis(readings, times.clip(0, readings.shape[-1] - 1), axis=-1)
-        for times in readings_around(~np.isnan(readings))
-    )
-    return last, following
+    last, following = readings_around(~np.isnan(readings))
+    return _at(readings, last), _at(readings, following)
 
 
 def silence(known: NDArray) -> NDArray:
@@ -55,14 +52,13 @@ def silence(known: NDArray) -> NDArray:
 
 def interpolated(values: NDArray, known: NDArray) -> NDArray:
     """Fill in straight lines in time. Sensors without readings get 0."""
-    n_times = known.shape[-1]
+    n_times, given = known.shape[-1], np.where(known, values, 0)
     last, following = readings_around(known)
-    last, following = (
-        np.where(last < 0, following, last),
-        np.where(following == n_times, last, following),
-    )
-    given = np.where(known, values, 0)
-    before, after = (
-        np.take_along_axis(given, t.clip(0, n_times - 1), -1) for t in (last, following)
-    )
-    return before + (after - before) * (np.arange(n_times) - last) / np.maximum(following - last, 1)
+    first = np.where(last < 0, following, last)
+    second = np.where(following == n_times, last, following)
+    before, after = _at(given, first), _at(given, second)
+    return before + (after - before) * (np.arange(n_times) - first) / np.maximum(second - first, 1)
+
+
+def _at(values: NDArray, times: NDArray) -> NDArray:
+    return np.take_along_axis(values, times.clip(0, values.shape[-1] - 1), axis=-1)

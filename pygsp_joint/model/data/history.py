@@ -12,6 +12,7 @@ from pygsp_joint.model.data.gaps import around_gaps, silence
 from pygsp_joint.model.data.naming import Names, names_of
 from pygsp_joint.model.data.network import Network
 from pygsp_joint.model.data.panel import Context
+from pygsp_joint.signals.door import with_time_axis
 from pygsp_joint.signals.splitting import is_xarray
 from pygsp_joint.signals.times import timeline
 
@@ -50,43 +51,38 @@ class History:
     def read(self, x: Any, network: Network, n_variables: int) -> tuple[signals.Signal, Callable]:
         """Read one step or a block, and return the way back to its form."""
         if is_xarray(x) and (len(x.dims) == 1 or "time" in x.coords.keys() - set(x.dims)):
-            times = [
-                name for name, own in x.coords.items() if not own.dims and own.dtype.kind == "M"
-            ]
-            name = (*times, "time")[0]
-            signal, back = self.read(x.expand_dims(name), network, n_variables)
-            return signal, lambda result: back(result).isel({name: 0})
+            block, time = with_time_axis(x)
+            signal, back = self.read(block, network, n_variables)
+            return signal, lambda result: back(result).isel({time: 0})
+        size = network.n_vertices
         if not signals.is_labelled(x, network.labels):
             further = self.values.shape[2:] if self.n_steps else (n_variables,) * (n_variables > 1)
-            if np.ndim(x) == 1 and len(x) != network.n_vertices:
-                raise ValueError(
-                    f"Expected a step of {network.n_vertices} readings, but got {len(x)}."
-                )
-            if np.shape(x) == (network.n_vertices, *further):
+            if np.ndim(x) == 1 and len(x) != size:
+                raise ValueError(f"Expected a step of {size} readings, but got {len(x)}.")
+            if np.shape(x) == (size, *further):
                 signal = network.read(np.expand_dims(signals.arrays.as_floats(x), 1))
                 return signal, lambda result: result[:, 0]
-        signal = signals.read_record(x, network.n_vertices, network.labels, step=self.step)
+        signal = signals.read_record(x, size, network.labels, step=self.step)
         return signal, signal.like
 
     def extended(self, signal: signals.Signal, context: Context) -> Self:
         """Return the history with these steps at its end, after holes for any that they skip."""
         values, count, times = signal.values, signal.values.shape[1], signal.timeline
-        has_times = times and (times.stamps.kind != "numbers" or times.stamps.times[-1] >= count)
+        if times and times.stamps.kind == "numbers" and times.stamps.times[-1] < count:
+            times = None  # Any table counts its rows from 0.
         step, absent = self.step, 0
-        if times and has_times:
-            if self.stamp is not None:
-                step, absent = _steps_between(self.stamp, times.stamps.times[:1], step)
-            step = step or (times.step or times.grid.step if count > 1 else None)
+        if times and self.stamp is not None:
+            step, absent = _steps_between(self.stamp, times.stamps.times[:1], step)
+        if times and not step and count > 1:
+            step = times.step or times.grid.step
         n_steps = (self.n_steps or signal.n_unread) + absent + count
         context = replace(context, steps=np.arange(n_steps - count, n_steps)[None])
         if self.n_steps:
-            values = self._in_own_order(signal)
-            holes = np.full(
-                (len(values), min(absent, self.length), *values.shape[2:]), np.nan, values.dtype
-            )
+            values, n_holes = self._in_own_order(signal), min(absent, self.length)
+            holes = np.full((len(values), n_holes, *values.shape[2:]), np.nan, values.dtype)
             values = np.concatenate([self.values, holes, values], axis=1)
-            context = self.context.followed_by(context, holes.shape[1], step)
-        stamp = times.stamps.times[-1:] if times and has_times else None
+            context = _joined(self.context, context, n_holes, step or 0)
+        stamp = times.stamps.times[-1:] if times else None
         tail = signal.like(signal.values.copy()) if signal.labelling else None
         names = self.names if self.n_steps else names_of(signal)
         return type(self)(self.length, step, n_steps, values.copy(), context, names, stamp, tail)
@@ -102,15 +98,11 @@ class History:
         They reach back to before each open gap, and each run of equal readings.
         """
         past = np.moveaxis(self.values[:, :-count][:, -_WINDOWS[-1] :], 1, -1)
-        changes = np.diff(around_gaps(past)[0], prepend=np.nan) if past.size else past
-        needed = (
-            silence(~np.isnan(past) & (changes != 0))[~np.isnan(past).all(axis=-1)]
-            if past.size
-            else [0]
-        )
-        wanted = max(
-            np.max(needed, initial=0) + _BEFORE_GAPS, _FREE_VALUES / self.values[:, 0].size
-        )
+        known, longest = ~np.isnan(past), 0
+        if past.size:
+            changes = known & (np.diff(around_gaps(past)[0], prepend=np.nan) != 0)
+            longest = silence(changes).max(initial=0, where=known.any(axis=-1))
+        wanted = max(longest + _BEFORE_GAPS, _FREE_VALUES / self.values[:, 0].size)
         return count - 1 + _WINDOWS[np.searchsorted(_WINDOWS[:-1], wanted)]
 
     def following(self, steps: int, network: Network) -> signals.Signal:
@@ -140,14 +132,32 @@ class History:
         return values.take([names.index(name) for name in own], axis=2) if is_named else values
 
 
+def _joined(old: Context, new: Context, count: int, step: float) -> Context:
+    """Join two contexts, with ``count`` steps between. Covariates cross those in a line.
+
+    If only the old one has dates, they go on by the ``step``. If only the new has, they go back.
+    """
+    steps = np.hstack([old.steps, new.steps[:, :1] - np.arange(count, 0, -1), new.steps])
+    arrays: dict[str, Any] = {"steps": steps}
+    for clock in ("seconds", "wall"):
+        if dated := [one.arrays for one in (old, new) if clock in one.arrays]:
+            at, times = (np.hstack([one[name][0] for one in dated]) for name in ("steps", clock))
+            arrays[clock] = np.interp(steps, at, times - step * at) + step * steps
+    if old.covariates is not None and new.covariates is not None:
+        rows = np.zeros((max(old.covariates.shape[1], new.covariates.shape[1]), 1, 1))
+        before, after = old.covariates + rows, new.covariates + rows
+        between = np.linspace(before[..., -1], after[..., 0], count + 2, axis=-1)[..., 1:-1]
+        arrays["covariates"] = np.concatenate([before, between, after], axis=-1)
+    return replace(new, **arrays)
+
+
 def _steps_between(last: Any, first: Any, step: float | None) -> tuple[float, int]:
     """Return the step, and how many lie between two times. Refuse what does not follow on."""
     try:
         is_late = bool(first[0] <= last[0])
     except TypeError as error:
-        raise ValueError(
-            f"The time {first[0]} is of another kind than the last, {last[0]}."
-        ) from error
+        message = f"The time {first[0]} is of another kind than the last, {last[0]}."
+        raise ValueError(message) from error
     if is_late:
         raise ValueError(
             f"The time {first[0]} is late or repeated: the last was {last[0]}. Push only later "
@@ -156,11 +166,8 @@ def _steps_between(last: Any, first: Any, step: float | None) -> tuple[float, in
     elapsed = first[0] - last[0]
     if step and step == (elapsed.total_seconds() if hasattr(elapsed, "total_seconds") else elapsed):
         return step, 0
-    both = timeline(
-        last.append(first.tz_convert(last.tz) if getattr(last, "tz", None) else first),
-        step,
-        scattered=True,
-    )
+    first = first.tz_convert(last.tz) if getattr(last, "tz", None) else first
+    both = timeline(last.append(first), step, scattered=True)
     found = both.step or both.grid.step
     if step and (abs(found / step - 1) > 1e-3 or both.grid.scatter > _JITTER):
         raise ValueError(
