@@ -9,7 +9,7 @@ from pygsp_joint.filters.recursive import RecursiveFilter
 from pygsp_joint.filters.stream import Stream
 from pygsp_joint.graph import TemporalGraph
 from pygsp_joint.graph.ordering import vertex_order
-from pygsp_joint.inverse import deconvolve
+from pygsp_joint.inverse.deconvolution import deconvolve
 from pygsp_joint.model import JointModel, Monitor, inpaint
 from pygsp_joint.networks import (
     graph_from_distances,

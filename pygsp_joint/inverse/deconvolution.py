@@ -1,6 +1,6 @@
 """``deconvolve``: what went into a filter, from part of what came out."""
 
-from typing import overload
+from typing import TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,26 +19,17 @@ from pygsp_joint.inverse.saddle import Filtered
 _BYTES_PER_COEFFICIENT = 100
 
 
+class _Keywords(TypedDict, total=False):
+    prior: str
+    weight: float | Weights | None
+    bounds: Bounds | None
+    progress: bool
+
+
 @overload
-def deconvolve(
-    f: JointFilter,
-    Y: LabelledT,
-    *,
-    prior: str = ...,
-    weight: float | Weights | None = ...,
-    bounds: Bounds | None = ...,
-    progress: bool = ...,
-) -> LabelledT: ...
+def deconvolve(f: JointFilter, Y: LabelledT, **options: Unpack[_Keywords]) -> LabelledT: ...
 @overload
-def deconvolve(
-    f: JointFilter,
-    Y: ArrayLike,
-    *,
-    prior: str = ...,
-    weight: float | Weights | None = ...,
-    bounds: Bounds | None = ...,
-    progress: bool = ...,
-) -> NDArray: ...
+def deconvolve(f: JointFilter, Y: ArrayLike, **options: Unpack[_Keywords]) -> NDArray: ...
 def deconvolve(
     f: JointFilter,
     Y: SignalLike,

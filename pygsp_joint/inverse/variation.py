@@ -1,7 +1,5 @@
 """``method="tv"``: cleaning and filling readings without blurring their edges."""
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.typing import NDArray
 from pygsp.graphs import Graph
@@ -18,46 +16,6 @@ def denoise(
     graph: Graph, values: NDArray, weights: Weights | None, noise: float | None, progress: bool
 ) -> NDArray:
     """Return the minimiser for each record of ``(N, T, ...)``, in which NaN is a hole."""
-
-    def clean(D: Differences, Y: NDArray, known: NDArray, unit: float, tick: Tick) -> NDArray:
-        if weights is not None:
-            return _minimiser(D, Y, known, (weights[0] / unit, weights[1] / unit), tick)
-        deviation = tuning.noise_in(D, Y, known) if noise is None else noise / unit
-        if deviation <= _NO_NOISE:
-            return Y if known.all() else np.where(known, Y, _predicted(D, Y, known, tick))
-        chosen, refits = tuning.by_stein(D, Y, known, deviation, tick)
-        X = _minimiser(D, Y, known, chosen, tick)
-        return _minimiser(D, (2 * Y - X) * known, known, chosen, tick) if refits else X
-
-    return _each_record(clean, graph, values, progress)
-
-
-def fill(graph: Graph, values: NDArray, weights: Weights | None, progress: bool) -> NDArray:
-    """Do the same, but without weights choose those that best predict held-out readings."""
-    if weights is not None:
-        return denoise(graph, values, weights, None, progress)
-
-    def filled(D: Differences, Y: NDArray, known: NDArray, unit: float, tick: Tick) -> NDArray:
-        return Y if known.all() else _predicted(D, Y, known, tick)
-
-    return _each_record(filled, graph, values, progress)
-
-
-def _minimiser(D: Differences, Y: NDArray, known: NDArray, weights: Weights, tick: Tick) -> NDArray:
-    return Direct(D, Y[..., None], known[..., None], tick).solve(weights)[..., 0]
-
-
-def _predicted(D: Differences, Y: NDArray, known: NDArray, tick: Tick) -> NDArray:
-    return _minimiser(D, Y, known, tuning.by_holding_out(D, Y, known, tick), tick)
-
-
-def _each_record(
-    job: Callable[[Differences, NDArray, NDArray, float, Tick], NDArray],
-    graph: Graph,
-    values: NDArray,
-    progress: bool,
-) -> NDArray:
-    """Give the job each record around 0, in a ``unit`` that makes it at most 1, and 0 in holes."""
     D, result = Differences.on(graph), np.empty(values.shape, values.dtype)
     with counter(progress, "Total variation") as tick:
         for index in np.ndindex(values.shape[2:]):
@@ -68,6 +26,37 @@ def _each_record(
             Y[~known] = 0
             if unit := float(abs(Y).max()):
                 Y /= unit
-                Y = job(D, Y, known, unit, tick)
+                scaled = weights and (weights[0] / unit, weights[1] / unit)
+                Y = _cleaned(D, Y, known, scaled, noise and noise / unit, tick)
             result[:, :, *index] = mean + unit * Y
     return result
+
+
+def fill(graph: Graph, values: NDArray, weights: Weights | None, progress: bool) -> NDArray:
+    """Do the same, but without weights choose those that best predict held-out readings."""
+    return denoise(graph, values, weights, 0, progress)
+
+
+def _cleaned(
+    D: Differences,
+    Y: NDArray,
+    known: NDArray,
+    weights: Weights | None,
+    noise: float | None,
+    tick: Tick,
+) -> NDArray:
+    """Clean one record that lies around 0, is at most 1, and is 0 in its holes."""
+
+    def minimiser(Y: NDArray, weights: Weights) -> NDArray:
+        return Direct(D, Y[..., None], known[..., None], tick).solve(weights)[..., 0]
+
+    if weights is not None:
+        return minimiser(Y, weights)
+    noise = tuning.noise_in(D, Y, known) if noise is None else noise
+    if noise <= _NO_NOISE:
+        if known.all():
+            return Y
+        return np.where(known, Y, minimiser(Y, tuning.by_holding_out(D, Y, known, tick)))
+    weights, refits = tuning.by_stein(D, Y, known, noise, tick)
+    X = minimiser(Y, weights)
+    return minimiser((2 * Y - X) * known, weights) if refits else X

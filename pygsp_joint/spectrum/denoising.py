@@ -1,6 +1,6 @@
 """``denoise``: the Wiener filter of the readings' own spectrum, or total variation."""
 
-from typing import overload
+from typing import TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,25 +19,19 @@ from pygsp_joint.spectrum.sizes import is_constant, known_mean
 from pygsp_joint.spectrum.units import FEWEST_READINGS, groups, units_of
 
 
+class _Keywords(TypedDict, total=False):
+    method: str
+    weights: Weights | None
+    progress: bool
+
+
 @overload
 def denoise(
-    J: GraphLike,
-    X: LabelledT,
-    noise: float | None = ...,
-    *,
-    method: str = ...,
-    weights: Weights | None = ...,
-    progress: bool = ...,
+    J: GraphLike, X: LabelledT, noise: float | None = ..., **options: Unpack[_Keywords]
 ) -> LabelledT: ...
 @overload
 def denoise(
-    J: GraphLike,
-    X: ArrayLike,
-    noise: float | None = ...,
-    *,
-    method: str = ...,
-    weights: Weights | None = ...,
-    progress: bool = ...,
+    J: GraphLike, X: ArrayLike, noise: float | None = ..., **options: Unpack[_Keywords]
 ) -> NDArray: ...
 def denoise(
     J: GraphLike,
