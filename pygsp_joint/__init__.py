@@ -11,12 +11,10 @@ from pygsp_joint.graph import TemporalGraph
 from pygsp_joint.graph.ordering import vertex_order
 from pygsp_joint.inverse.deconvolution import deconvolve
 from pygsp_joint.model import JointModel, Monitor, inpaint
-from pygsp_joint.networks import (
-    graph_from_distances,
-    graph_from_locations,
-    graph_from_readings,
-    learn_graph,
-)
+from pygsp_joint.networks.distances import graph_from_distances
+from pygsp_joint.networks.learning import learn_graph
+from pygsp_joint.networks.locations import graph_from_locations
+from pygsp_joint.networks.readings import graph_from_readings
 from pygsp_joint.processes import stationary_signal
 from pygsp_joint.spectrum import denoise, estimate_psd, stationarity_ratio, whiteness_test
 

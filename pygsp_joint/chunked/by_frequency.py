@@ -37,7 +37,7 @@ def apply(
 
     if isinstance(plan, Diagonal):
         dtype = values.dtype if plan.keeps_real else np.result_type(real, 1j)
-        records = recut(signal, {0: "auto" if plan.ignores_graph else -1, 1: -1})
+        records = recut(signal, {0: "auto" if plan.analysis is None else -1, 1: -1})
         output = records.map_blocks(
             _exactly,
             shipped(plan, "basis"),
@@ -117,13 +117,11 @@ def _along_graph(
     signals = columns.reshape(len(block), n_slots, -1, block.shape[1])
     if may_mix(steps, n_slots, block.dtype) and not suits_single(signal_sizes(signals)).all():
         steps = steps[[0, 0]]
-    with Team(workers) as team:
-        flat = columns.reshape(len(block), n_slots, -1)
-        apply_series(tiled, gains, flat, not summed, usable(engine), team, steps)
+    flat = columns.reshape(len(block), n_slots, -1)
+    apply_series(tiled, gains, flat, not summed, usable(engine), Team(workers), steps)
     return np.ascontiguousarray((columns[:, :1] if summed else columns).swapaxes(1, -1))
 
 
 def _exactly(block: NDArray, plan: Diagonal, summed: bool) -> NDArray:
-    with Team(1) as team:
-        output = plan.apply(block.reshape(*block.shape[:2], -1, block.shape[-1]), summed, "", team)
+    output = plan.apply(block.reshape(*block.shape[:2], -1, block.shape[-1]), summed, "", Team(1))
     return output.reshape(*block.shape[:-1], -1)

@@ -32,11 +32,6 @@ class Diagonal:
     gains: NDArray
     keeps_real: bool
 
-    @property
-    def ignores_graph(self) -> bool:
-        """Whether every vertex is filtered on its own."""
-        return self.analysis is None
-
     def apply(self, signal: NDArray, summed: bool, engine: str, team: Team) -> NDArray:
         """Filter as :meth:`Series.apply` does, in double precision."""
         is_real = self.keeps_real and np.isrealobj(signal)

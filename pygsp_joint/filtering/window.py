@@ -78,13 +78,11 @@ class Window:
         return output
 
     def _block(self, window: NDArray, matrices: Matrices) -> NDArray:
-        taps = self._taps
-        with Team() as team:
-            if all(matrix is None for matrix in matrices):
-                return taps.inside(window, "auto", team)
-            each = [self._in_vertex_order if matrix is None else matrix for matrix in matrices]
-            cycle = window_cycle(window.shape[1])
-            return changing.apply(taps, cycle, window, each, taps.delays[-1], "auto", team)
+        taps, cycle = self._taps, window_cycle(window.shape[1])
+        if all(matrix is None for matrix in matrices):
+            return taps.inside(window, "auto", Team())
+        each = [self._in_vertex_order if matrix is None else matrix for matrix in matrices]
+        return changing.apply(taps, cycle, window, each, taps.delays[-1], "auto", Team())
 
     def stored(self) -> dict[str, Any]:
         """Return plain arrays, so that a stored stream depends on no other class."""

@@ -84,7 +84,7 @@ def _beside(theirs: NDArray, known: Representation) -> Basis:
 
 def canonical(known: Representation) -> Basis:
     """Return the eigenvectors that depend on the matrix alone."""
-    values, vectors, inverse = known.basis
+    values, vectors, _ = known.basis
     spaces = eigenspaces(values)
     repeated = [space for space in spaces if space.stop - space.start > 1]
     if not known.is_symmetric and not repeated:
@@ -110,8 +110,7 @@ def canonical(known: Representation) -> Basis:
         return Basis(values, vectors, vectors.T)
     if abs(vectors.imag).max() < _ROUNDING:  # Rounding can split a real eigenvalue into a pair.
         vectors = vectors.real.copy()
-    inverse = np.linalg.inv(vectors)
-    return Basis(values, vectors, inverse)
+    return Basis(values, vectors, np.linalg.inv(vectors))
 
 
 def _turned(span: NDArray, probes: NDArray) -> NDArray:

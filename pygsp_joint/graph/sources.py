@@ -236,11 +236,7 @@ def _checked(adjacency: Any, kind: str) -> sparse.csr_matrix:
 def quiet_graph(adjacency: sparse.csr_matrix) -> Graph:
     """Build a PyGSP graph without its log lines about self-loops and negative weights."""
     logger = logging.getLogger(Graph.__module__)
-
-    def silence(record: logging.LogRecord) -> bool:
-        return False
-
-    logger.addFilter(silence)
+    logger.addFilter(silence := lambda record: False)
     try:
         return Graph(adjacency)
     finally:

@@ -14,7 +14,7 @@ from pygsp_joint.inverse.bounds import Bounds
 from pygsp_joint.model.joint_model import JointModel
 from pygsp_joint.model.screening.markers import without_markers
 from pygsp_joint.model.variables.options import Markers, checked_markers
-from pygsp_joint.networks import graph_from_readings
+from pygsp_joint.networks.readings import graph_from_readings
 from pygsp_joint.signals import Duration, rows
 from pygsp_joint.signals.arrays import as_floats
 

@@ -10,8 +10,7 @@ from pygsp_joint._checks import whole_number
 from pygsp_joint._extras import is_instance, require
 from pygsp_joint.graph.sources import LabelledGraph, on_unit_sphere
 from pygsp_joint.networks.nearest import Points
-from pygsp_joint.networks.neighbours import joined, tie_order
-from pygsp_joint.networks.sites import edges_of
+from pygsp_joint.networks.neighbours import edges_of, joined, tie_order
 from pygsp_joint.signals import tables
 from pygsp_joint.signals.arrays import as_array
 from pygsp_joint.signals.labelled import Labels

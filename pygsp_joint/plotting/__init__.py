@@ -4,8 +4,7 @@ They need the extra ``plot``. Matplotlib is imported on first use.
 """
 
 from pygsp_joint.plotting.sensors import plot_sensor, plot_terms
-from pygsp_joint.plotting.spectra import plot_fit, plot_response, plot_spectrum
-from pygsp_joint.plotting.spectrogram import plot_spectrogram
+from pygsp_joint.plotting.spectra import plot_fit, plot_response, plot_spectrogram, plot_spectrum
 from pygsp_joint.plotting.vertices import animate, plot_joint_graph, plot_snapshots
 
 __all__ = [

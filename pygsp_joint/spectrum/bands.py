@@ -244,8 +244,7 @@ class PolynomialBands(Bands):
             found[2::2] = 2 * found[2::2] - found[0]
             found[3::2] = 2 * found[3::2] - found[1]
 
-        with Team() as team:
-            team.each(measure, range(0, columns.shape[1], _COLUMNS_AT_ONCE))
+        Team().each(measure, range(0, columns.shape[1], _COLUMNS_AT_ONCE))
         total = moments.reshape(_N_BANDS, -1, spectra.shape[-1]).sum(axis=1)
         at_nodes = 2 * fft.idct(self._damping[:, None] * total, axis=0)
         return np.maximum(at_nodes[::-1], 0)
@@ -279,9 +278,8 @@ class PolynomialBands(Bands):
 
         def apply(spectra: NDArray) -> NDArray:
             spectra = np.ascontiguousarray(spectra)
-            with Team() as team:
-                columns = spectra.reshape(len(spectra), 1, -1)
-                apply_series(self._tiled, gains, columns, False, "auto", team)
+            columns = spectra.reshape(len(spectra), 1, -1)
+            apply_series(self._tiled, gains, columns, False, "auto", Team())
             return spectra
 
         return apply

@@ -15,7 +15,7 @@ from pygsp_joint.graph.basis import eigenspaces
 from pygsp_joint.graph.representation import undirected_weights
 from pygsp_joint.networks.nearest import blocks
 from pygsp_joint.spectrum.records import Records, with_time
-from pygsp_joint.spectrum.sizes import anomalies, is_constant
+from pygsp_joint.spectrum.units import anomalies, is_constant
 
 
 def stationarity_ratio(G: GraphLike, X: SignalLike) -> float:
