@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Self
 
 import numpy as np
@@ -10,9 +11,8 @@ from numpy.typing import NDArray
 from pygsp_joint._checks import warn
 from pygsp_joint.model.candidates.candidate import Prediction
 from pygsp_joint.model.data.panel import Panel
-from pygsp_joint.model.multivariate.component import Component
 from pygsp_joint.model.multivariate.fitting import HeldOutErrors
-from pygsp_joint.model.multivariate.link import Link
+from pygsp_joint.model.multivariate.link import Component, Link
 from pygsp_joint.model.screening.screen import Screened
 from pygsp_joint.model.variables.variable import Variable
 
@@ -37,9 +37,10 @@ class Coupling:
                 f"{MOST_VARIABLES} can inform each other. Pass them in groups of related ones."
             )
             return cls()
-        owners, links, pairs = owners_of(variables), [], zip(variables, panels, strict=True)
-        parts = [part for one, panel in pairs for part in one.parts(one.screened(panel))]
-        errors = HeldOutErrors.measure([Component(*part) for part in parts])
+        components: list[Component] = []
+        for variable, panel in zip(variables, panels, strict=True):
+            components += map(Component, variable.fields, variable.screened(panel).parts)
+        errors, owners, links = HeldOutErrors.measure(components), owners_of(variables), []
         for target, owner in enumerate(owners):
             if variables[owner].transform.takes_partners:
                 partners = errors.partners(target, np.flatnonzero(owners != owner).tolist())
@@ -51,24 +52,18 @@ class Coupling:
     ) -> list[Prediction]:
         """Predict the holes of the variables that a signal has, with each other's help."""
         components: list[Component | None] = []
-        for one, found in zip(variables, screened, strict=True):
-            components += (
-                [Component(*p) for p in one.parts(found)] if found else [None] * len(one.fields)
-            )
+        pairs = list(zip(variables, screened, strict=True))
+        for one, found in pairs:
+            absent = [None] * len(one.fields)
+            components += map(Component, one.fields, found.parts) if found else absent
         parts = {i: own.field.predict(own.panel) for i, own in enumerate(components) if own}
         for link in self.links:
             if own := components[link.target]:
                 parts[link.target] = link.corrected(parts[link.target], own, components)
-        owners, pairs = owners_of(variables), enumerate(zip(variables, screened, strict=True))
-        return [
-            one.restored([parts[i] for i in np.flatnonzero(owners == index).tolist()], found)
-            for index, (one, found) in pairs
-            if found
-        ]
+        in_turn = iter(parts.values())
+        return [one.restored(list(islice(in_turn, len(x.parts))), x) for one, x in pairs if x]
 
-    def summary(
-        self, variables: Sequence[Variable], titles: Sequence[str], index: int
-    ) -> list[str]:
+    def summary(self, variables: Sequence[Variable], titles: Sequence, index: int) -> list[str]:
         """Say which other variables inform one, and how much."""
         owners = owners_of(variables)
         if not (links := [link for link in self.links if owners[link.target] == index]):
@@ -82,8 +77,8 @@ class Coupling:
 
 def are_related(variable: Variable, panels: Sequence[Panel]) -> bool:
     """Tell whether records that share a model still tell each other's errors."""
-    parts = (next(variable.parts(variable.screened(panel))) for panel in panels)
-    errors = HeldOutErrors.measure([Component(*part) for part in parts])
+    parts = [variable.screened(panel).parts[0] for panel in panels]
+    errors = HeldOutErrors.measure([Component(variable.fields[0], part) for part in parts])
     return any(errors.partners(i, range(i), _RELATED) for i in range(1, len(panels)))
 
 

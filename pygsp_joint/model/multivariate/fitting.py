@@ -8,25 +8,16 @@ from numpy.typing import NDArray
 from scipy import special
 
 from pygsp_joint.model.data.gaps import depths
-from pygsp_joint.model.multivariate.component import Component
-from pygsp_joint.model.multivariate.link import MOST_PARTNERS, Link, members
+from pygsp_joint.model.multivariate import relations
+from pygsp_joint.model.multivariate.link import MOST_PARTNERS, Component, Link, members
 from pygsp_joint.model.multivariate.regression import regression
-from pygsp_joint.model.multivariate.relations import (
-    disagreement,
-    fit_relation,
-    terms_of,
-    terms_within,
-)
 from pygsp_joint.model.stats.averages import level_and_scale
 from pygsp_joint.model.validation.calibration import NINETY, calibrate
 from pygsp_joint.model.validation.splits import holdout
 
 _TESTED_VALUES, _ROUNDS = 500_000, (2, 6)  # Readings are held out more often in a small record.
 _RUN = 48  # Errors at one sensor within so many steps count as one piece of evidence.
-_SIGNIFICANCE = (
-    5e-4,
-    0.01,
-)  # How often chance may pass for a first partner, and for a further one.
+_SIGNIFICANCE = (5e-4, 0.01)  # The p-values that a first partner needs, and a further one.
 _WEAK = 0.1  # A partner with a smaller correlation is not worth its fill.
 _ROUNDING = 1e-2  # A smaller share of an error, left by a copy in other units, is the solver's.
 _PRIOR_ERRORS = 100  # What the network's usual error is worth beside a sensor's own,
@@ -60,9 +51,8 @@ class HeldOutErrors(NamedTuple):
         places, errors, sizes = np.nonzero(hidden), [], []
         for component in components:
             truth = np.where(component.trusted, component.panel.values, np.nan)
-            own = np.concatenate(
-                [(truth - component.without(h | ~component.trusted))[h] for h in hidden]
-            )
+            fills = [component.without(h | ~component.trusted)[h] for h in hidden]
+            own = truth[places[1:]] - np.concatenate(fills)
             sizes.append(_usual_errors(own, places[1], n_vertices))
             errors.append(own / sizes[-1][places[1]])
         return cls(components, hidden, places, np.array(errors), np.array(sizes))
@@ -111,25 +101,20 @@ class HeldOutErrors(NamedTuple):
 
     def link(self, target: int, partners: list[int]) -> Link | None:
         """Learn a correction for each subset of the partners. None, if none of them helps."""
-        own, others, count = (
-            self.components[target],
-            [self.components[i] for i in partners],
-            len(partners),
-        )
+        own, count = self.components[target], len(partners)
+        others = [self.components[number] for number in partners]
         wholes = np.array([component.whole for component in others])
         units = np.reshape(level_and_scale(wholes), (2, count))
         units[1, units[1] == 0] = 1
-        terms = terms_of(((wholes.T - units[0]) / units[1]).T, own.trusted)
+        terms = relations.terms_of(((wholes.T - units[0]) / units[1]).T, own.trusted)
         _, sensors, _, times = self.places
         errors, size = self.errors[target], self.sizes[target][sensors]
         fills = np.array([own.whole] * len(self.hidden))
         fills[self.hidden] -= np.nan_to_num(errors * size)
         groups = np.digitize(depths(own.trusted & ~self.hidden)[self.hidden], _EDGES)
 
-        relations, gains = (
-            np.zeros((2**count, len(terms) + 1)),
-            np.zeros((2**count, count + 1, len(own.trusted))),
-        )
+        fits = np.zeros((2**count, len(terms) + 1))
+        gains = np.zeros((2**count, count + 1, len(own.trusted)))
         left = np.ones((2**count, len(_EDGES) + 1))
         for subset in range(1, 2**count):
             inside = members(subset)
@@ -137,11 +122,13 @@ class HeldOutErrors(NamedTuple):
             rows = known[self.places[1:]]
             if rows.sum() < _FEWEST_ERRORS:
                 continue
-            used = terms_within(inside, count)
-            relations[subset] = fit_relation(terms, own.whole, known, used, relations[0])
-            implied = np.tensordot(relations[subset, :-1], terms, 1)
+            used = relations.terms_within(inside, count)
+            fits[subset] = relations.fit(terms, own.whole, known, used, fits[0])
+            implied = np.tensordot(fits[subset, :-1], terms, 1)
             rounds = zip(fills, self.hidden, strict=True)
-            above = np.concatenate([disagreement(implied, x, known & ~h)[h] for x, h in rounds])
+            above = np.hstack(
+                [relations.disagreement(implied, x, known & ~h)[h] for x, h in rounds]
+            )
             inputs = np.array([*self.errors[[partners[i] for i in inside]], above / size])[:, rows]
             weights, remaining = regression(
                 inputs.T, errors[rows], times[rows], sensors[rows], len(own.trusted)
@@ -149,7 +136,7 @@ class HeldOutErrors(NamedTuple):
             gains[subset, [*inside, -1]] = weights.T
             left[subset] = _shares_left(errors[rows], remaining, groups[rows])
         sizes = self.sizes[[*partners, target]]
-        link = Link(target, tuple(partners), units, relations, sizes, gains, left, _EDGES)
+        link = Link(target, tuple(partners), units, fits, sizes, gains, left, _EDGES)
         return link if gains.any() else None
 
 
@@ -187,12 +174,9 @@ def _usual_errors(errors: NDArray, sensors: NDArray, n_vertices: int) -> NDArray
 
 def _shares_left(before: NDArray, after: NDArray, groups: NDArray) -> NDArray:
     """Return by how much a 90% interval shrinks, at each depth."""
-    members = groups == np.arange(len(_EDGES) + 1)[:, None]
-    pooling = np.diag(members.sum(axis=1)) + _POOLED_ERRORS * members.mean(axis=1)
-    old, new = (
-        calibrate([errors[own] for own in members], pooling, prior=0).at(
-            NINETY, np.arange(len(members))
-        )
-        for errors in (before, after)
-    )
-    return np.minimum((new + 1e-300) / (old + 1e-300), 1)
+    numbers = np.arange(len(_EDGES) + 1)
+    counts = np.bincount(groups, minlength=len(numbers))
+    pooling = np.diag(counts) + _POOLED_ERRORS * counts / len(groups)
+    old = calibrate([before[groups == number] for number in numbers], pooling, prior=0)
+    new = calibrate([after[groups == number] for number in numbers], pooling, prior=0)
+    return np.minimum((new.at(NINETY, numbers) + 1e-300) / (old.at(NINETY, numbers) + 1e-300), 1)

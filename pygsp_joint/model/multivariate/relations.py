@@ -1,4 +1,4 @@
-"""What partners say about the error of a fill: their surprises, and a relation between values."""
+"""A relation: the polynomial that gives a variable from its partners at one sensor and step."""
 
 from itertools import combinations_with_replacement
 
@@ -32,20 +32,15 @@ def terms_of(standard: NDArray, known: NDArray) -> NDArray:
 
     Beyond the values at which it is ``known``, the polynomial goes on in a straight line.
     """
-    ends = [
-        (one.min(initial=-_SAFE, where=known), one.max(initial=_SAFE, where=known))
-        for one in standard
-    ]
-    clipped = np.array([one.clip(*own) for one, own in zip(standard, ends, strict=True)])
-    products = [
-        clipped[list(term)].prod(axis=0) for term in powers_of(len(clipped)) if len(term) > 1
-    ]
+    axes = tuple(range(1, standard.ndim))
+    low = standard.min(axes, initial=-_SAFE, where=known, keepdims=True)
+    high = standard.max(axes, initial=_SAFE, where=known, keepdims=True)
+    clipped, powers = standard.clip(low, high), powers_of(len(standard))
+    products = [clipped[list(term)].prod(axis=0) for term in powers if len(term) > 1]
     return np.array([*standard, *products])
 
 
-def fit_relation(
-    terms: NDArray, values: NDArray, known: NDArray, used: list[int], before: NDArray
-) -> NDArray:
+def fit(terms: NDArray, values: NDArray, known: NDArray, used: list, before: NDArray) -> NDArray:
     """Return the weights of the ``used`` terms that best give the ``known`` values.
 
     Each sensor has an offset of its own. The last entry is the share of the variance that is left.
@@ -58,9 +53,8 @@ def fit_relation(
     table -= (means / np.maximum(np.bincount(sensors), 1))[:, sensors]
     given, wanted, found = table[:-1], table[-1], before.copy()
     ridge = _RIDGE * (len(rows) + 1) + _PRIOR_ROWS * before[-1]
-    found[used] = solve_ridge(given @ given.T, given @ wanted[:, None], ridge, before[used, None])[
-        :, 0
-    ]
+    weights = solve_ridge(given @ given.T, given @ wanted[:, None], ridge, before[used, None])
+    found[used] = weights[:, 0]
     left, whole = linalg.norm(wanted - found[used] @ given), linalg.norm(wanted)
     found[-1] = (left / whole) ** 2 if whole else 1
     return found

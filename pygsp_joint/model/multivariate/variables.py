@@ -12,7 +12,7 @@ from pygsp_joint.model.data import excerpts, naming
 from pygsp_joint.model.data.excerpts import Census, Excerpts
 from pygsp_joint.model.data.naming import Names
 from pygsp_joint.model.data.network import Network
-from pygsp_joint.model.data.panel import Context, Panel
+from pygsp_joint.model.data.panel import Context
 from pygsp_joint.model.data.records import require_readings
 from pygsp_joint.model.multivariate.coupling import Coupling, are_related, owners_of
 from pygsp_joint.model.screening.markers import find_markers
@@ -62,12 +62,11 @@ class Variables:
                 spans = excerpts.to_learn_forecasts(census.of_records(group))
                 recent = Excerpts.read(values, context, spans).panel(group, network)
                 recent = recent.during(slice(np.flatnonzero(recent.reports)[-1] + 1))
-            return Variable.fit(
-                read.panel(group, network), recent, title, kind, bounds, options.markers, **others
-            )
+            panel = read.panel(group, network)
+            return Variable.fit(panel, recent, title, kind, bounds, options.markers, **others)
 
         groups, pooled = naming.grouped(names, count), None
-        panels: list[Panel] = [read.panel(group, network) for group in groups]
+        panels = [read.panel(group, network) for group in groups]
         is_told = options.by_variable or naming.names_variables(signal)
         if not is_told and _are_alike(np.concatenate(read.records, axis=2)):
             pooled = cls((fitted(list(range(count)), ""),), None, context.names)
@@ -82,9 +81,8 @@ class Variables:
     def check(self) -> None:
         """Refuse stored names and links of other variables."""
         linked = {i for link in self.coupling.links for i in (link.target, *link.partners)}
-        if not 0 < len(self.each) == len(self.titles) or linked - set(
-            range(len(owners_of(self.each)))
-        ):
+        n_components = len(owners_of(self.each))
+        if not 0 < len(self.each) == len(self.titles) or linked - set(range(n_components)):
             raise ValueError("the names or the links do not fit the variables")
 
     @property
@@ -104,10 +102,10 @@ class Variables:
 
     def summary(self) -> list[str]:
         """Give a line on each variable, and then say all that was learned of each."""
-        titles = list(enumerate(zip(self.titles, self.each, strict=True)))
+        pairs = list(zip(self.titles, self.each, strict=True))
         lines = [f"It needs the covariates {listed(self.covariates)}."] if self.covariates else []
-        lines += [f"  {title or 'The readings'}: {one.overview}." for _, (title, one) in titles]
-        for index, (title, one) in titles:
+        lines += [f"  {title or 'The readings'}: {one.overview}." for title, one in pairs]
+        for index, (title, one) in enumerate(pairs):
             own = [*one.summary(), *self.coupling.summary(self.each, self.titles, index)]
             lines += ["", title, *(f"  {line}" for line in own)] if title else ["", *own]
         return lines
