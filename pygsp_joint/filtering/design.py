@@ -38,17 +38,18 @@ class Design(NamedTuple):
     signature: tuple[str, int] | None
 
 
-def design(
-    now: Snapshot,
-    targets: Sequence[Response],
-    K: int,
-    L: int,
-    method: str,
-    causal: bool,
-    weights: ResponseLike | None,
-    wider: Interval | None,
-) -> Design:
+class Goal(NamedTuple):
+    """The responses to fit, the ``weights`` of their error, and any ``wider`` interval."""
+
+    now: Snapshot
+    targets: Sequence[Response]
+    weights: ResponseLike | None
+    wider: Interval | None
+
+
+def design(goal: Goal, K: int, L: int, method: str, causal: bool) -> Design:
     """See :meth:`pygsp_joint.JointFilter.fit`."""
+    now, _, weights, wider = goal
     lags, L = checked_delays(K, causal), whole_number("L", L)
     one_of("method", method, METHODS)
     K, length = lags[-1], _length(now, 8 * (lags[-1] + 1))
@@ -58,7 +59,7 @@ def design(
             "The Chebyshev method needs a real spectrum, and this directed graph's matrix is "
             'not symmetric. Fit with method="lstsq" or "minimax".'
         )
-    delays, problems = np.array(lags), _problems(now, targets, length, weights, wider)
+    delays, problems = np.array(lags), _problems(goal, length)
     fits = [problem.fit(delays, L, method) for problem in problems]
 
     worst, problem = max(zip(fits, problems, strict=True), key=lambda pair: pair[0].error)
@@ -68,28 +69,21 @@ def design(
 
     coefficients = np.array([fit.coefficients for fit in fits])
     errors = np.array([[fit.error, fit.max_error] for fit in fits])
-    return Design(
-        coefficients, bool(causal), problem.interval, errors, now.representation.signature
-    )
+    signature = now.representation.signature
+    return Design(coefficients, bool(causal), problem.interval, errors, signature)
 
 
-def design_recursive(
-    now: Snapshot,
-    targets: Sequence[Response],
-    K: int,
-    L: int,
-    weights: ResponseLike | None,
-    wider: Interval | None,
-) -> tuple[list[Ratio], NDArray]:
+def design_recursive(goal: Goal, K: int, L: int) -> tuple[list[Ratio], NDArray]:
     """Return each filter's response and two errors; see :meth:`JointFilter.fit_recursive`."""
+    now, targets, weights, _ = goal
     K, L = whole_number("K", K), whole_number("L", L)
     length = _length(now, max(8 * (K + 1), _FEWEST_FOR_RECURSION))
     _require_room(K + 1, L, length, weights is not None)
     what = f"A recursive fit of {K:,} delays and graph order {L:,}"
     n_nodes = rational.n_nodes(L) if now.representation.is_symmetric else now.shape[0]
     fits_in_memory(what, rational.bytes_needed(K, L, n_nodes, length), "Use lower orders.")
-    problems = _problems(now, targets, length, weights, wider)
-    fits = [_recursion(now, *pair, weights, K, L) for pair in zip(targets, problems, strict=True)]
+    problems = _problems(goal, length)
+    fits = [_recursion(goal, *pair, K, L) for pair in zip(targets, problems, strict=True)]
 
     worst, problem = max(zip(fits, problems, strict=True), key=lambda pair: pair[0].error)
     gains = partial(rational.gains, problem, worst.numerator, worst.denominator)
@@ -100,19 +94,16 @@ def design_recursive(
     return ratios, np.array([[fit.error, fit.max_error] for fit in fits])
 
 
-def _recursion(
-    now: Snapshot, h: Response, problem: Problem, weights: ResponseLike | None, K: int, L: int
-) -> rational.RationalFit:
+def _recursion(goal: Goal, h: Response, problem: Problem, K: int, L: int) -> rational.RationalFit:
     """Fit the response. If its taps end with a record between zeros, also try to go on past it."""
-    cycle = Cycle(now.time.n_times, now.time.cycle_length, now.time.boundary)
+    time = goal.now.time
+    cycle = Cycle(time.n_times, time.cycle_length, time.boundary)
     is_cut = any(made_by(factor.h, responses.of_impulse) for factor in factors_of(h))
     if not (is_cut and cycle.boundary == "zero" and 0 < 2 * K < cycle.n_times - 1):
         return rational.fit(problem, K, L)
-    bank = partial(responses.evaluate, [on_record(h, now.representation, cycle)])
+    bank = partial(responses.evaluate, [on_record(h, goal.now.representation, cycle)])
     taps = OnRecord(bank, cycle, problem.grid("minimax", 6)[0][:7])
-    seen = replace(
-        problem, target=taps, weights=_weigh(now, weights, cycle.length), length=cycle.length
-    )
+    seen = replace(problem, target=taps, weights=_weigh(goal, cycle.length), length=cycle.length)
     return prony.fit(seen, K, L, partial(rational.fit, problem, K, L))
 
 
@@ -122,13 +113,8 @@ def _length(now: Snapshot, fewest: int) -> int:
     return time.n_times if time.boundary == "periodic" else max(2 * time.n_times, fewest)
 
 
-def _problems(
-    now: Snapshot,
-    targets: Sequence[Response],
-    length: int,
-    weights: ResponseLike | None,
-    wider: Interval | None,
-) -> list[Problem]:
+def _problems(goal: Goal, length: int) -> list[Problem]:
+    now, targets, _, wider = goal
     known = now.representation
     if wider is not None:
         interval, eigenvalues = _around_spectrum(wider, now), None
@@ -138,16 +124,16 @@ def _problems(
         eigenvalues = known.basis.values
         interval = foci(eigenvalues.real.min(), eigenvalues.real.max(), eigenvalues.imag.max())
 
-    weigh = _weigh(now, weights, length)
+    weigh = _weigh(goal, length)
     samplers = [on_cycle(partial(responses.evaluate, [kernel]), length) for kernel in targets]
     return [Problem(sample, weigh, length, interval, eigenvalues) for sample in samplers]
 
 
-def _weigh(now: Snapshot, weights: ResponseLike | None, length: int) -> Sampler | None:
-    if weights is None:
+def _weigh(goal: Goal, length: int) -> Sampler | None:
+    if goal.weights is None:
         return None
-    weigh = on_cycle(partial(_weights, responses.as_response(weights, "weights")), length)
-    if not weigh(now.representation.samples(32)).any():
+    weigh = on_cycle(partial(_weights, responses.as_response(goal.weights, "weights")), length)
+    if not weigh(goal.now.representation.samples(32)).any():
         raise ValueError("The weights are 0 everywhere, so there is nothing to fit.")
     return weigh
 

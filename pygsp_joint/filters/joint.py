@@ -23,7 +23,7 @@ from pygsp_joint._types import (
 )
 from pygsp_joint.filtering import frames, responses
 from pygsp_joint.filtering.base import ResponseBank
-from pygsp_joint.filtering.design import design, design_recursive
+from pygsp_joint.filtering.design import Goal, design, design_recursive
 from pygsp_joint.filtering.options import Keywords, Options, Order
 from pygsp_joint.filtering.realisation import realise
 from pygsp_joint.filtering.responses import PerGraph, members
@@ -311,8 +311,10 @@ class JointFilter(ResponseBank):
         """
         from pygsp_joint.filters.polynomial import PolynomialFilter  # A subclass of this one.
 
-        found = design(snapshot_of(self.G), self._kernels, K, L, method, causal, weights, interval)
-        return PolynomialFilter._designed(self.G, found, self._transposed)
+        goal = Goal(snapshot_of(self.G), self._kernels, weights, interval)
+        return PolynomialFilter._designed(
+            self.G, design(goal, K, L, method, causal), self._transposed
+        )
 
     def fit_recursive(
         self,
@@ -336,8 +338,8 @@ class JointFilter(ResponseBank):
         """
         from pygsp_joint.filters.recursive import RecursiveFilter  # A subclass of this one.
 
-        found = design_recursive(snapshot_of(self.G), self._kernels, K, L, weights, interval)
-        return RecursiveFilter._of(self.G, *found, self._transposed)
+        goal = Goal(snapshot_of(self.G), self._kernels, weights, interval)
+        return RecursiveFilter._of(self.G, *design_recursive(goal, K, L), self._transposed)
 
     def stream(self, *, tol: float = 1e-6) -> Stream:
         """Return a :class:`Stream`, which filters readings as they arrive. See :doc:`recursive`.

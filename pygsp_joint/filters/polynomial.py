@@ -31,6 +31,10 @@ from pygsp_joint.graph import Snapshot, TemporalGraph, snapshot_of
 from pygsp_joint.signals import is_lazy
 
 
+class _Keywords(Keywords, total=False):
+    graphs: Iterable[GraphLike] | None
+
+
 class PolynomialFilter(JointFilter):
     """A polynomial of order ``K`` in time and ``L`` on the graph, or a bank of them.
 
@@ -214,23 +218,11 @@ class PolynomialFilter(JointFilter):
 
     @overload
     def filter(
-        self,
-        X: LabelledOrLazyT,
-        method: str = ...,
-        order: Order = ...,
-        *,
-        graphs: Iterable[GraphLike] | None = ...,
-        **options: Unpack[Keywords],
+        self, X: LabelledOrLazyT, method: str = ..., order: Order = ..., **given: Unpack[_Keywords]
     ) -> LabelledOrLazyT: ...
     @overload
     def filter(
-        self,
-        X: ArrayLike,
-        method: str = ...,
-        order: Order = ...,
-        *,
-        graphs: Iterable[GraphLike] | None = ...,
-        **options: Unpack[Keywords],
+        self, X: ArrayLike, method: str = ..., order: Order = ..., **given: Unpack[_Keywords]
     ) -> NDArray: ...
     def filter(
         self,

@@ -17,7 +17,7 @@ Drawn: TypeAlias = "tuple[Figure, Axes | NDArray]"
 
 
 def panels(
-    ax: Any, count: int, size: tuple[float, float] = (4.2, 3.2), **kind: Any
+    ax: Any, count: int, size: tuple[float, float] = (4.2, 3.2)
 ) -> tuple[Any, list[Any], Any]:
     """Return the figure, a list of ``count`` axes, and those axes as the caller gets them back."""
     if ax is None:
@@ -26,7 +26,7 @@ def panels(
         figure = require("matplotlib.pyplot", "Plotting").figure(
             figsize=(size[0] * columns + 1, size[1] * rows + 0.3), layout="constrained"
         )
-        made = [figure.add_subplot(rows, columns, place + 1, **kind) for place in range(count)]
+        made = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
         ax = np.array(made) if count > 1 else made[0]
     axes = list(np.ravel(ax))
     if len(axes) != count:
