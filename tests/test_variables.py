@@ -109,6 +109,22 @@ def test_a_twin_with_the_same_holes_does_not_hide_a_partner(rng):
     assert errors(pj.inpaint(G, given), truth, given).temp < 0.2
 
 
+def test_variables_on_one_logger_leave_room_for_a_partner_on_another(rng):
+    truth = TRUTH[["temp"]].isel(time=slice(120))
+    given = with_outages(truth)
+    for copy in range(4):
+        given[f"copy {copy}"] = given.temp + rng.normal(0, 0.1, truth.temp.shape)
+    given["other"] = truth.temp + rng.normal(0, 0.3, truth.temp.shape)
+    assert errors(pj.inpaint(G, given), truth, given).temp < 0.35
+
+
+def test_a_partner_counts_only_at_the_stations_where_it_is_related(rng):
+    """With the same weights at all stations, the error is 0.98."""
+    other = TRUTH.temp + rng.normal(0, 0.1, (N, T))
+    given = GIVEN[["temp"]].assign(other=other.where(other.station < "e", other.data[:, ::-1]))
+    assert errors(pj.inpaint(G, given), TRUTH, given).temp < 0.9
+
+
 def test_variables_are_matched_by_name(model, alone):
     given = GIVEN.isel(time=slice(60))
     filled, backwards = model.inpaint(given), given[list(given)[::-1]]

@@ -10,18 +10,20 @@ from scipy import special
 from pygsp_joint.model.data.gaps import depths
 from pygsp_joint.model.multivariate import relations
 from pygsp_joint.model.multivariate.link import MOST_PARTNERS, Component, Link, members
-from pygsp_joint.model.multivariate.regression import regression
-from pygsp_joint.model.stats.averages import level_and_scale
+from pygsp_joint.model.stats.averages import level_and_scale, shrunk_sizes
+from pygsp_joint.model.stats.ridge import solve_ridge
 from pygsp_joint.model.validation.calibration import NINETY, calibrate
-from pygsp_joint.model.validation.splits import holdout
+from pygsp_joint.model.validation.splits import N_FOLDS, fold_numbers, holdout
 
 _TESTED_VALUES, _ROUNDS = 500_000, (2, 6)  # Readings are held out more often in a small record.
 _RUN = 48  # Errors at one sensor within so many steps count as one piece of evidence.
 _SIGNIFICANCE = (5e-4, 0.01)  # The p-values that a first partner needs, and a further one.
 _WEAK = 0.1  # A partner with a smaller correlation is not worth its fill.
 _ROUNDING = 1e-2  # A smaller share of an error, left by a copy in other units, is the solver's.
-_PRIOR_ERRORS = 100  # What the network's usual error is worth beside a sensor's own,
-_POOLED_ERRORS = 200  # and what all depths are worth beside the errors at one.
+_RIDGE = 1e-3  # For each error.
+_POOLINGS = (1000, 200, 40, 8)  # The errors that the network's weights are worth at one sensor.
+_LEAST_GAIN = 0.01  # The share of the loss that weights must remove, and then each sensor's own.
+_POOLED_ERRORS = 200  # What all depths are worth beside the errors at one.
 _FEWEST_ERRORS = 50
 _EDGES = (2, 5)  # Depths that part the holes whose intervals shrink alike.
 
@@ -53,7 +55,8 @@ class HeldOutErrors(NamedTuple):
             truth = np.where(component.trusted, component.panel.values, np.nan)
             fills = [component.without(h | ~component.trusted)[h] for h in hidden]
             own = truth[places[1:]] - np.concatenate(fills)
-            sizes.append(_usual_errors(own, places[1], n_vertices))
+            sums = np.bincount(places[1], abs(np.nan_to_num(own)), n_vertices)
+            sizes.append(shrunk_sizes(sums, np.bincount(places[1], ~np.isnan(own), n_vertices)))
             errors.append(own / sizes[-1][places[1]])
         return cls(components, hidden, places, np.array(errors), np.array(sizes))
 
@@ -63,18 +66,17 @@ class HeldOutErrors(NamedTuple):
         Then start again among the rest, who stand in where the first choices have holes too.
         """
         holes = ~self.components[target].trusted
+        # One that fails with the target, as on one logger, is seldom there when needed.
+        at_hand = [(one.trusted[holes].sum() + 1) / (holes.sum() + 1) for one in self.components]
         chosen: list[int] = []
         given: list[int] = []
         while len(chosen) < MOST_PARTNERS:
-            best, found = 0.0, None
-            for other in (number for number in candidates if number not in chosen):
-                strength = self._correlation(target, other, given)
-                # One that fails with the target, as on one logger, is seldom there when needed.
-                at_hand = (self.components[other].trusted[holes].sum() + 1) / (holes.sum() + 1)
-                if strength > weak and (worth := strength * (_WEAK + at_hand)) > best:
-                    best, found = worth * (1 + 1e-6), other
-            if found is not None:
-                chosen, given = [*chosen, found], [*given, found]
+            found = {i: self._correlation(target, i, given) for i in candidates if i not in chosen}
+            # Of equals, such as one variable in two units, the first wins and not rounding.
+            worths = {i: round(x * (_WEAK + at_hand[i]), 6) for i, x in found.items() if x > weak}
+            if worths:
+                chosen.append(max(worths, key=worths.__getitem__))
+                given.append(chosen[-1])
             elif given:
                 given = []
             else:
@@ -87,7 +89,7 @@ class HeldOutErrors(NamedTuple):
         rows = ~np.isnan(errors).any(axis=1)
         if rows.sum() < _FEWEST_ERRORS:
             return 0.0
-        pair, known = np.split(_damped(errors[rows]), [2], axis=1)
+        pair, known = np.split(errors[rows], [2], axis=1)
         if given:
             whole, pair = pair, pair - known @ np.linalg.lstsq(known, pair)[0]
             if (np.linalg.norm(pair, axis=0) < _ROUNDING * np.linalg.norm(whole, axis=0)).any():
@@ -108,6 +110,7 @@ class HeldOutErrors(NamedTuple):
         units[1, units[1] == 0] = 1
         terms = relations.terms_of(((wholes.T - units[0]) / units[1]).T, own.trusted)
         _, sensors, _, times = self.places
+        folds = fold_numbers(times, times.max() + 1, 2 * N_FOLDS) % N_FOLDS
         errors, size = self.errors[target], self.sizes[target][sensors]
         fills = np.array([own.whole] * len(self.hidden))
         fills[self.hidden] -= np.nan_to_num(errors * size)
@@ -129,10 +132,8 @@ class HeldOutErrors(NamedTuple):
             above = np.hstack(
                 [relations.disagreement(implied, x, known & ~h)[h] for x, h in rounds]
             )
-            inputs = np.array([*self.errors[[partners[i] for i in inside]], above / size])[:, rows]
-            weights, remaining = regression(
-                inputs.T, errors[rows], times[rows], sensors[rows], len(own.trusted)
-            )
+            table = np.array([*self.errors[partners][inside], above / size, errors])[:, rows]
+            weights, remaining = _regression(table.T, folds[rows], sensors[rows], len(known))
             gains[subset, [*inside, -1]] = weights.T
             left[subset] = _shares_left(errors[rows], remaining, groups[rows])
         sizes = self.sizes[[*partners, target]]
@@ -140,9 +141,24 @@ class HeldOutErrors(NamedTuple):
         return link if gains.any() else None
 
 
-def _damped(table: NDArray) -> NDArray:
-    """Shrink whole rows of large errors, which keeps their relation but not their weight."""
-    return table / np.sqrt(1 + (table**2).mean(axis=1, keepdims=True))
+def _regression(
+    table: NDArray, folds: NDArray, sensors: NDArray, n_vertices: int
+) -> tuple[NDArray, NDArray]:
+    """Regress the last column on the others. Return each sensor's weights, and held-out errors.
+
+    The weights are 0, or the network's, or each sensor's own, which are shrunk to the network's.
+    """
+    moments = np.zeros((N_FOLDS + 1, n_vertices, table.shape[1], table.shape[1]))
+    np.add.at(moments, (folds, sensors), table[:, :, None] * table[:, None])
+    moments = moments.sum(axis=0) - moments  # Each leaves out a fold, and the last one none.
+    gram, products = moments[..., :-1, :-1], moments[..., :-1, -1:]
+    none = np.zeros(products.shape)
+    shared = none + solve_ridge(gram.sum(1), products.sum(1), _RIDGE * len(table))[:, None]
+    trials = [none, shared, *(solve_ridge(gram, products, worth, shared) for worth in _POOLINGS)]
+    errors = [table[:, -1] - (table[:, :-1] * one[folds, sensors, :, 0]).sum(1) for one in trials]
+    handicaps = 1 + _LEAST_GAIN * np.minimum(np.arange(len(trials)), 2)
+    best = np.argmin(handicaps * np.square(errors).sum(axis=1))
+    return trials[best][-1, ..., 0], errors[best]
 
 
 def _p_value(pair: NDArray, runs: NDArray) -> float:
@@ -155,21 +171,6 @@ def _p_value(pair: NDArray, runs: NDArray) -> float:
         return 1.0
     student = abs(each.mean()) / max(each.std(), _ROUNDING) * np.sqrt(len(each) - 1)
     return float(2 * special.stdtr(len(each) - 1, -student))
-
-
-def _usual_errors(errors: NDArray, sensors: NDArray, n_vertices: int) -> NDArray:
-    """Return the mean size of each sensor's errors. One with few borrows the others'."""
-    known = ~np.isnan(errors)
-    counts = np.bincount(sensors[known], minlength=n_vertices)
-    sums = np.bincount(sensors[known], abs(errors[known]), n_vertices)
-    has_some = sums > 0
-    if not has_some.any():
-        return np.ones(n_vertices)
-    logs = np.log(np.where(has_some, sums, 1) / np.maximum(counts, 1))
-    usual, spread = np.median(logs[has_some]), logs[has_some].var()
-    # Sensors that differ by far more than chance keep their own.
-    trust = has_some * counts / (counts + _PRIOR_ERRORS / (1 + 20 * spread))
-    return np.exp(usual + trust * (logs - usual))
 
 
 def _shares_left(before: NDArray, after: NDArray, groups: NDArray) -> NDArray:

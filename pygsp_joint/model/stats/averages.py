@@ -6,6 +6,7 @@ from scipy import ndimage, sparse
 
 _ROUNDING = 1e-6  # A reading that is negative by this share of the largest is a 0.
 _STRAYS = 0.02  # So are negative readings, if there are at most so many for each 0.
+_NOISE = 8.0  # The variance of the log of a sensor's mean size, times the sizes in that mean.
 
 
 def mean_of(values: NDArray, axis: int | tuple[int, ...] | None = None) -> NDArray:
@@ -84,6 +85,17 @@ def level_and_scale(values: NDArray) -> tuple[NDArray, NDArray]:
     extent = np.nan_to_num(high - low).reshape(level.shape)
     relative = (values - level) / np.where(extent > 0, extent, np.inf)
     return level, extent * np.sqrt(mean_of(relative**2, axes))
+
+
+def shrunk_sizes(sums: NDArray, counts: NDArray) -> NDArray:
+    """Return each sensor's mean size, shrunk to the median one as far as chance parted them."""
+    seen = sums > 0
+    if not seen.any():
+        return np.ones(sums.shape)
+    logs = np.log(np.where(seen, sums, 1) / np.maximum(counts, 1))
+    usual = np.median(logs[seen])
+    evidence = seen * counts * max(logs[seen].var() - np.median(_NOISE / counts[seen]), 0)
+    return np.exp(usual + (logs - usual) * evidence / (evidence + _NOISE))
 
 
 def winsorised(values: NDArray, centre: NDArray | float, limit: NDArray | float) -> NDArray:

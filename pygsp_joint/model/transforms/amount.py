@@ -15,7 +15,7 @@ from pygsp_joint.model.data.panel import UNBOUNDED, Panel, Range
 from pygsp_joint.model.ensemble.field import Field
 from pygsp_joint.model.ensemble.training import fit_field
 from pygsp_joint.model.mean.scaling import signed_root
-from pygsp_joint.model.stats.averages import is_nonnegative
+from pygsp_joint.model.stats.averages import is_nonnegative, shrunk_sizes
 from pygsp_joint.model.stats.neighbours import neighbour_mean
 from pygsp_joint.model.stats.periods import is_periodic
 from pygsp_joint.model.transforms.hurdle import Hurdle, cases_of, terms_of
@@ -33,7 +33,6 @@ _NEARLY_ALL = 0.97  # So that one odd reading does not decide whether they are w
 # a tenth too low. Below so many readings above 0 per sensor, and up to so many values, the outages
 # are filled by fields that have not seen them. That makes learning about four times as slow.
 _MANY_WET, _AFFORDABLE = 150, 200_000
-_NOISE = 8.0  # The variance of the log of a sensor's mean above 0, times its readings above 0.
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,16 +118,6 @@ class Amount(Transform):
 
 
 def _sizes(readings: NDArray) -> NDArray:
-    """Return each sensor's mean above 0, drawn together as far as chance parted them."""
+    """Return each sensor's usual amount above 0."""
     wet = readings > 0
-    counts = wet.sum(axis=(1, 2), keepdims=True)
-    totals = np.where(wet, readings, 0).sum(axis=(1, 2), keepdims=True)
-    logs = np.log(np.where(counts > 0, totals, 1) / np.maximum(counts, 1))
-    if not wet.any():
-        return np.ones(logs.shape)
-    seen = counts > 0
-    usual, variance = (
-        np.median(logs[seen]),
-        max(logs[seen].var() - np.median(_NOISE / counts[seen]), 0),
-    )
-    return np.exp(usual + (logs - usual) * variance * counts / (variance * counts + _NOISE))
+    return shrunk_sizes(readings.sum((1, 2), where=wet), wet.sum((1, 2)))[:, None, None]
