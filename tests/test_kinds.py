@@ -12,9 +12,9 @@ from scipy import signal, stats
 
 import pygsp_joint as pj
 from pygsp_joint.model.data import chunks
-from pygsp_joint.model.transforms.hurdle import Hurdle, terms_of
-from pygsp_joint.model.transforms.joining import joined
+from pygsp_joint.model.transforms.amount import Hurdle, terms_of
 from pygsp_joint.model.transforms.recognition import recognised
+from pygsp_joint.model.transforms.total import joined
 
 N, T = 5, 480
 G = pygsp.graphs.Ring(N)

@@ -11,6 +11,7 @@ from scipy import special
 
 from pygsp_joint.model.candidates.candidate import Prediction
 from pygsp_joint.model.data import naming
+from pygsp_joint.model.data.naming import Names
 from pygsp_joint.model.data.network import Network
 from pygsp_joint.model.data.panel import Context, Panel
 from pygsp_joint.model.data.records import as_records, as_signal, merged
@@ -31,12 +32,7 @@ class Matched:
 
     @classmethod
     def of(
-        cls,
-        network: Network,
-        variables: Variables,
-        names: naming.Names,
-        values: Any,
-        context: Context,
+        cls, network: Network, variables: Variables, names: Names, values: Any, context: Context
     ) -> Self:
         """Find each variable's records, or refuse a signal of others."""
         count = naming.n_records(values)
@@ -81,11 +77,11 @@ class Matched:
         """Return how many steps to each side a chunk needs to be filled."""
         if np.iscomplexobj(self.values):
             return 0
-        flat, is_shared = self.values.reshape(*self.values.shape[:2], -1), len(self.groups) == 1
+        flat = self.values.reshape(*self.values.shape[:2], -1)
+        if len(self.groups) == 1:
+            return self.variables.each[0].transform.reach(flat)
         pairs = zip(self.variables.each, self.groups, strict=True)
-        return max(
-            one.transform.reach(flat if is_shared else flat[..., own]) for one, own in pairs if own
-        )
+        return max(one.transform.reach(flat[..., group]) for one, group in pairs if group)
 
     def warn_of_faults(self, locate: Callable[[int, int], str]) -> None:
         """Name the readings that are ignored, and those that contradict their kind."""
@@ -96,9 +92,8 @@ class Matched:
     def adapted(self, *, onward: bool = False) -> Variables:
         """Return the variables with what this signal shows; see ``Field.adapted``."""
         pairs = zip(self.variables.each, self.screened, strict=True)
-        return replace(
-            self.variables, each=tuple(one.adapted(x, onward) if x else one for one, x in pairs)
-        )
+        each = tuple(one.adapted(found, onward) if found else one for one, found in pairs)
+        return replace(self.variables, each=each)
 
     def fill(self, max_gap: int | None = None) -> NDArray:
         """Fill the holes, and leave all else as it is."""

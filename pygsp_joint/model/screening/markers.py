@@ -46,7 +46,7 @@ def find_markers(
     usual = _usual_markers(rows, extent)
     found = usual.copy()
     if not only_usual:
-        found |= _far_off(np.where(usual, np.nan, rows) if usual.any() else rows, extent)
+        found |= _far_off(np.where(usual, np.nan, rows), extent)
     found = found.reshape(readings.shape)
     values, counts = np.unique(readings[found], return_counts=True)
     is_sure = np.isin(values, rows[usual]) & ((values <= _POSSIBLE[0]) | (values >= _POSSIBLE[1]))
@@ -91,24 +91,18 @@ def screened_input(values: Any, name: str, markers: tuple[float, ...] | None) ->
     return np.where(found.reshape(values.shape), np.nan, values)
 
 
-def warn_of_markers(
-    records: NDArray,
-    found: NDArray,
-    locate: Callable[[int, int], str] | None = None,
-    name: str = "",
-) -> None:
+def warn_of_markers(records: NDArray, found: NDArray, locate: Callable, name: str = "") -> None:
     """Name the suspected markers. ``locate`` puts a vertex and a step into words."""
     if not found.any():
         return
     values = np.unique(records[found])
     first = listed(values[:1])
     vertex, _, time = np.unravel_index(found.argmax(), found.shape)
-    where = f", the first at {locate(int(vertex), int(time))}" if locate else ""
     warn(
         f"Suspected markers of missing values{name and f' in {name}'}: {listed(values)} "
-        f"({found.sum():,} in all{where}). They are ignored, and left as they are. To have them "
-        f"filled, learn with markers=[{first}], or use read_csv(..., na_values=[{first}]). "
-        "If they are readings, learn with markers=()."
+        f"({found.sum():,} in all, the first at {locate(int(vertex), int(time))}). They are "
+        f"ignored, and left as they are. To have them filled, learn with markers=[{first}], or use "
+        f"read_csv(..., na_values=[{first}]). If they are readings, learn with markers=()."
     )
 
 
@@ -168,9 +162,7 @@ def _usual_markers(rows: NDArray, extent: NDArray | None) -> NDArray:
         low, high = np.fmin(low, extent[0]), np.fmax(high, extent[1])
     # A sensor that shows no range of its own is judged by the network's.
     least, largest = float(np.fmin.reduce(low)), float(np.fmax.reduce(high))
-    has_range: NDArray = low < high
-    low = np.where(has_range, low, least)
-    high = np.where(has_range, high, largest)
+    low, high = np.where(low < high, [low, high], [[least], [largest]])
     margin = _USUAL_GAP * (high - low)
     is_far = (rows < (low - margin)[:, None]) | (rows > (high + margin)[:, None])
     return usual & (is_far | ((rows < 0) & (least >= 0)))
@@ -192,16 +184,13 @@ def _far_off(rows: NDArray, extent: NDArray | None) -> NDArray:
     widest = np.fmax.reduce(np.diff(ordered, axis=1), axis=1, initial=0)
     # Only a row with one gap of an eighth of its range can hold any.
     for row in np.flatnonzero(8 * widest > np.fmax.reduce(ordered, axis=1) - ordered[:, 0]):
+        low, high = (np.nan, np.nan) if extent is None else extent[:, row]
+        # A few calm steps make an ordinary reading look far off. The learned range knows better.
+        margin = _REPEATED_GAP * (high - low)
         for value in _detached(ordered[row][~np.isnan(ordered[row])]):
-            if extent is None or not _is_near(value, *extent[:, row]):
+            if not low - margin <= value <= high + margin:
                 found[row] |= rows[row] == value
     return found
-
-
-def _is_near(value: float, low: float, high: float) -> bool:
-    """A few calm steps make an ordinary reading look far off. The learned range knows better."""
-    margin = _REPEATED_GAP * (high - low)
-    return low - margin <= value <= high + margin
 
 
 def _detached(ordered: NDArray) -> list[float]:

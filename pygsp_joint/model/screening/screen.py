@@ -1,4 +1,7 @@
-"""Which readings of a variable are set aside: markers, stuck runs and constant sensors."""
+"""Which readings of a variable are set aside: markers, stuck runs and constant sensors.
+
+A constant sensor holds one value, as a set point or an unused counter does.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pygsp_joint._checks import warn
-from pygsp_joint.model.data.gaps import readings_around
+from pygsp_joint.model.data.gaps import around_gaps, readings_around
 from pygsp_joint.model.data.panel import Panel
-from pygsp_joint.model.screening.constants import held_values, learned_constants
 from pygsp_joint.model.screening.markers import find_dropouts, find_markers, listed, warn_of_markers
 from pygsp_joint.model.screening.stuck import RunLengths
 from pygsp_joint.model.stats.averages import extent_of, is_nonnegative
 
+_FEWEST_CONSTANT = 5  # So many equal readings, and no other, make a sensor constant.
 _MARKER_SCORE = 10.0  # Where a marker's size means nothing, as among angles.
 
 
@@ -83,7 +86,7 @@ class Screen:
         """Learn what is usual for each sensor."""
         marked = markers is None and find_markers(records, only_usual=not have_range)
         readings = np.where(marked, np.nan, records)
-        usual = (extent_of(readings), is_nonnegative(readings), learned_constants(readings))
+        usual = (extent_of(readings), is_nonnegative(readings), _learned_constants(readings))
         runs = RunLengths.fit(np.diff(readings, prepend=np.nan) if accumulate else readings)
         return cls(markers, have_range, accumulate, *usual, runs)
 
@@ -102,7 +105,7 @@ class Screen:
         held = _within_runs(readings, stuck)
         # A constant says nothing about its neighbours, and would pass for a perfect forecast.
         is_new = np.isnan(self.extent[0])[:, None]
-        constant = held_values(readings, self.constants, is_new | stuck.any(axis=2))
+        constant = _held_values(readings, self.constants, is_new | stuck.any(axis=2))
         readings[(stuck > 0) | ~np.isnan(constant)] = np.nan
         held = np.where(np.isnan(constant), held, constant)
         return Screened(panel.values, panel.with_values(readings), marked, stuck, constant, held)
@@ -146,3 +149,44 @@ def _within_runs(readings: NDArray, scores: NDArray) -> NDArray:
         # A meter that rises evenly repeats its rate, but is not stuck.
         score[~((own == own[before[steps - 1]]) | (own == own[np.roll(after, -1)]))] = 0
     return held
+
+
+def _is_constant(readings: NDArray) -> NDArray:
+    """Mark the records in which a sensor is constant, with shape ``(N, R)``."""
+    low, high = np.fmin.reduce(readings, axis=2), np.fmax.reduce(readings, axis=2)
+    return (low == high) & (np.isfinite(readings).sum(axis=2) >= _FEWEST_CONSTANT)
+
+
+def _learned_constants(readings: NDArray) -> NDArray:
+    """Return the last value of each sensor that is constant in all its records; else NaN."""
+    seen = np.isfinite(readings).any(axis=2)
+    is_held = (_is_constant(readings) | ~seen).all(axis=1)
+    if not (np.fmin.reduce(readings, axis=2) < np.fmax.reduce(readings, axis=2)).any():
+        is_held[:] = True
+    return np.where(is_held, _nearest(readings.reshape(len(readings), -1))[:, -1], np.nan)
+
+
+def _held_values(readings: NDArray, learned: NDArray, may_hold: NDArray) -> NDArray:
+    """Return what constant sensors read at every step, and NaN for the other sensors.
+
+    A sensor that was constant stays so, at its latest value, until it shows that it varies.
+    ``may_hold`` marks further records that are held if they are constant.
+    """
+    held = np.full(readings.shape, np.nan)
+    now = may_hold & _is_constant(readings)
+    held[now] = _nearest(readings[now])
+    for vertex in np.flatnonzero(~np.isnan(learned)):
+        for record, own in enumerate(readings[vertex]):
+            values = own[~np.isnan(own)]
+            # A set point that is moved stays a while. A gauge that was only dry does not.
+            changes = np.flatnonzero(np.diff(values, prepend=values[:1]))
+            are_few = 4 * _FEWEST_CONSTANT * len(changes) <= len(values)
+            if are_few and (np.diff(changes) >= _FEWEST_CONSTANT).all():
+                held[vertex, record] = _nearest(own) if len(values) else learned[vertex]
+    return held
+
+
+def _nearest(readings: NDArray) -> NDArray:
+    """Return the latest reading at each step, and before the first reading that one."""
+    last, following = around_gaps(readings)
+    return np.where(np.isnan(last), following, last)

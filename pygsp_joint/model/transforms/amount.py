@@ -1,6 +1,10 @@
 """Amounts, such as rain: never negative, often exactly 0, and summed.
 
-The field models their square roots, and ``hurdle.py`` turns a filled root into an amount.
+The field models their square roots, and a hurdle model turns a filled root into an amount. The
+square of a mean root is too small, and by more the less is known. So the expected amount is
+``a + b * root + c * root² + d * nearby``, where ``nearby`` is the neighbours' mean amount. The
+coefficients make held-out totals come out right. Around that mean, an amount is 0 with some chance,
+and otherwise follows a Weibull distribution.
 """
 
 from collections.abc import Sequence
@@ -9,6 +13,7 @@ from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from pygsp_joint.model.candidates.candidate import Prediction
 from pygsp_joint.model.data.panel import UNBOUNDED, Panel, Range
@@ -18,7 +23,6 @@ from pygsp_joint.model.mean.scaling import signed_root
 from pygsp_joint.model.stats.averages import is_nonnegative, shrunk_sizes
 from pygsp_joint.model.stats.neighbours import neighbour_mean
 from pygsp_joint.model.stats.periods import is_periodic
-from pygsp_joint.model.transforms.hurdle import Hurdle, cases_of, terms_of
 from pygsp_joint.model.transforms.level import Hint, Transform
 from pygsp_joint.model.validation.splits import outage_folds, short_folds
 
@@ -33,6 +37,53 @@ _NEARLY_ALL = 0.97  # So that one odd reading does not decide whether they are w
 # a tenth too low. Below so many readings above 0 per sensor, and up to so many values, the outages
 # are filled by fields that have not seen them. That makes learning about four times as slow.
 _MANY_WET, _AFFORDABLE = 150, 200_000
+
+_N_CASES = 6  # No, one or two readings beside a hole; and other sensors that report, or none.
+
+_POOLED = 20  # What all cases together are worth, in amounts above 0, beside those of one case.
+_ROUNDS = 100
+_LOG_MEANS = np.linspace(-8, 2, 11)  # The chance and the shape are kept at these log means.
+_WIDTH = 0.7  # Readings count at a log mean by a Gaussian of this width.
+_PRIOR = 3  # What a broad guess is worth there, in amounts above 0.
+_SHAPES = np.geomspace(30, 0.4, 200)
+# By how much the log of a Weibull distribution's mean exceeds the mean of its log.
+# It rises along _SHAPES.
+_LOG_EXCESS = special.gammaln(1 + 1 / _SHAPES) + np.euler_gamma / _SHAPES
+
+
+@dataclass(frozen=True, eq=False)
+class Hurdle:
+    """Each table has a row for each case. Amounts are in units of a usual amount above 0."""
+
+    coefficients: Annotated[NDArray, "6 4", "not negative"]
+    log_means: Annotated[NDArray, "knots"]  # At these, the other two tables are kept.
+    log_wet: Annotated[NDArray, "6 knots"]  # The log of the mean amount above 0.
+    shapes: Annotated[NDArray, "6 knots", "positive"]
+
+    @classmethod
+    def fit(cls, terms: NDArray, cases: NDArray, amounts: NDArray) -> Self:
+        """Fit to held-out amounts, and the ``terms_of`` their holes."""
+        lent = min(_POOLED / max((amounts > 0).sum(), 1), 1)
+        weights = [np.where(cases == case, 1, lent) for case in range(_N_CASES)]
+        coefficients = np.array([_poisson_fit(terms, amounts, own) for own in weights])
+        means = (coefficients[cases].T * terms).sum(axis=0)
+        log_wet, shapes = zip(*(_margins(means, amounts, own) for own in weights), strict=True)
+        return cls(coefficients, _LOG_MEANS, np.array(log_wet), np.array(shapes))
+
+    def mean(self, terms: NDArray, cases: NDArray) -> NDArray:
+        """Return the expected amounts."""
+        return (self.coefficients.T[:, cases] * terms).sum(axis=0)
+
+    def at(self, means: NDArray, cases: NDArray, deviations: NDArray | float) -> NDArray:
+        """Return the amounts that are as rare as so many deviations of a Gaussian."""
+        logs, size = np.log(np.maximum(means, 1e-300)), len(self.log_means)
+        places = size * cases + np.interp(logs, self.log_means, np.arange(size))
+        entries = np.arange(self.shapes.size)
+        log_wet = np.maximum(np.interp(places, entries, self.log_wet.ravel()), logs)
+        shape = np.interp(places, entries, self.shapes.ravel())
+        # The chance of an amount above 0 is the mean over the mean of such amounts.
+        exponential = np.maximum(logs - log_wet - special.log_ndtr(-deviations), 0)
+        return np.exp(log_wet) / special.gamma(1 + 1 / shape) * exponential ** (1 / shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,9 +118,9 @@ class Amount(Transform):
 
     @staticmethod
     def contradiction(readings: NDArray) -> str:
-        below = readings[readings < 0]
         if is_nonnegative(readings):
             return ""
+        below = readings[readings < 0]
         return f"an amount is never negative, but {len(below):,} are, down to {below.min():.10g}"
 
     @classmethod
@@ -84,7 +135,7 @@ class Amount(Transform):
             (roots,) = self.forward(given := panel.hiding(hidden))
             field = fit_field(roots) if is_short and number < len(outages) else fields[0]
             terms = self._terms(field.predict(roots).mean, given)
-            trials.append((terms[:, hidden], cases_of(given.known)[hidden], amounts[hidden]))
+            trials.append((terms[:, hidden], _cases(given.known)[hidden], amounts[hidden]))
         if not trials:
             return self
         return replace(self, hurdle=Hurdle.fit(*map(np.hstack, zip(*trials, strict=True))))
@@ -93,20 +144,19 @@ class Amount(Transform):
         return [replace(panel, values=signed_root(panel.values / self.sizes), bounds=UNBOUNDED)]
 
     def inverse(self, parts: Sequence[Prediction], panel: Panel) -> Prediction:
-        (roots,), cases = parts, cases_of(panel.known)
-        means = self.hurdle.mean(self._terms(roots.mean, panel), cases)
+        (roots,), cases = parts, _cases(panel.known)
+        relative = self.hurdle.mean(self._terms(roots.mean, panel), cases)
+        mean = self.sizes * relative
 
         def amounts(deviations: NDArray | float) -> NDArray:
-            return self.sizes * self.hurdle.at(means, cases, deviations)
+            return self.sizes * self.hurdle.at(relative, cases, deviations)
 
         def quantile(deviations: NDArray | float) -> NDArray:
             # An interval holds the mean, even where an amount above 0 is too rare to reach its end.
-            found, mean = amounts(deviations), self.sizes * means
+            found = amounts(deviations)
             return np.where(deviations * (found - mean) > 0, found, mean)
 
-        return Prediction(
-            self.sizes * means, quantile, draw=lambda rng: amounts(roots.deviates(rng))
-        )
+        return Prediction(mean, quantile, draw=lambda rng: amounts(roots.deviates(rng)))
 
     def limits(self, bounds: Range | None, is_nonnegative: bool) -> Range:
         low, high = bounds or UNBOUNDED
@@ -121,3 +171,44 @@ def _sizes(readings: NDArray) -> NDArray:
     """Return each sensor's usual amount above 0."""
     wet = readings > 0
     return shrunk_sizes(readings.sum((1, 2), where=wet), wet.sum((1, 2)))[:, None, None]
+
+
+def _cases(known: NDArray) -> NDArray:
+    """Number the holes by how much is known around them."""
+    beside = np.zeros(known.shape, int)
+    beside[..., 1:] += known[..., :-1]
+    beside[..., :-1] += known[..., 1:]
+    return beside + 3 * known.any(axis=0)
+
+
+def terms_of(roots: NDArray, nearby: NDArray | float) -> NDArray:
+    """Return the terms of the expected amount, along a first axis."""
+    roots = np.maximum(roots, 0)
+    nearby = np.where(np.isnan(nearby), roots**2, nearby)
+    return np.array([np.ones_like(roots), roots, roots**2, nearby])
+
+
+def _poisson_fit(terms: NDArray, amounts: NDArray, weights: NDArray) -> NDArray:
+    """Fit by Poisson's likelihood, whose every EM round keeps the total and the signs."""
+    wet = amounts > 0
+    # One more amount, equal to its root's square, decides when there are no others.
+    totals = terms @ weights + [1e3 * (not wet.any()), 1, 1, 1]
+    terms = np.column_stack([terms[:, wet], np.ones(4)])
+    counted, coefficients = np.append((weights * amounts)[wet], 1), np.array([0.01, 0.3, 0.5, 0.5])
+    for _ in range(_ROUNDS):
+        coefficients *= terms @ (counted / (coefficients @ terms)) / np.maximum(totals, 1)
+    return coefficients
+
+
+def _margins(means: NDArray, amounts: NDArray, weights: NDArray) -> tuple[NDArray, NDArray]:
+    """Return the log of the mean amount above 0, and the shape, at each of ``_LOG_MEANS``."""
+    logs = np.log(np.maximum(means, 1e-300)).clip(*_LOG_MEANS[[0, -1]])
+    near = weights * np.exp(-(((logs - _LOG_MEANS[:, None]) / _WIDTH) ** 2) / 2)
+    wet, grid = amounts > 0, np.exp(_LOG_MEANS)
+    counts = near[:, wet].sum(axis=1) + _PRIOR
+    # The broad guess: an amount above 0 is half a usual one more than the mean.
+    ratios = (near[:, wet] @ (amounts[wet] / (means[wet] + 0.5)) + _PRIOR) / counts
+    log_wet = np.log(ratios * (grid + 0.5))
+    relative = amounts[wet] / (means[wet] + 0.5) / ratios[:, None]
+    excess = (near[:, wet] * (relative - 1 - np.log(relative))).sum(axis=1)
+    return log_wet, np.interp((excess + _PRIOR * np.euler_gamma) / counts, _LOG_EXCESS, _SHAPES)

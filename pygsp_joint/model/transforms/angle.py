@@ -70,9 +70,8 @@ class Angle(Transform):
 
         def quantile(deviations: NDArray | float) -> NDArray:
             # The angle under the chord that the errors of both parts make together.
-            chord = np.hypot(
-                *((one.quantile(deviations) - one.quantile(-deviations)) / 2 for one in parts)
-            )
+            widths = [one.quantile(deviations) - one.quantile(-deviations) for one in parts]
+            chord = np.hypot(*widths) / 2
             return mean + np.sign(deviations) * 2 * np.degrees(np.arcsin(np.minimum(chord / 2, 1)))
 
         def draw(rng: np.random.Generator) -> NDArray:

@@ -12,7 +12,7 @@ from pygsp_joint.model.candidates.candidate import Prediction, no_draws
 from pygsp_joint.model.data.gaps import around_gaps, gap_lengths, interpolated, readings_around
 from pygsp_joint.model.data.panel import Panel
 from pygsp_joint.model.ensemble.field import Field
-from pygsp_joint.model.transforms.joining import joined, largest_rates, resets
+from pygsp_joint.model.stats.averages import winsorised
 from pygsp_joint.model.transforms.level import Hint, Transform
 from pygsp_joint.model.validation.calibration import NINETY
 from pygsp_joint.model.validation.splits import outage_folds
@@ -26,6 +26,9 @@ _UNEVEN = 0.02  # Rises that differ by less than this share from step to step ar
 _SPARSE = 0.25  # With fewer pairs of adjacent readings per reading, rates are taken over gaps.
 _NEAR = 4  # Such rates are joined by lines, if at most so many steps lie between them.
 _LEAST_EVEN = 0.02  # So that a fill rises throughout a gap in which the meter rose.
+_RESET = 0.5  # A meter that falls below this share of its reading was reset.
+# A rise of so many times a sensor's high rate, at every step of a gap, is a replaced meter.
+_REPLACED = 50.0
 _N_DRAWS = 32  # An interval's width is measured on so many draws, to about an eighth.
 _N_ORIGINS, _HORIZON = 6, 24  # Of the forecasts that show how long an error in the rate lasts.
 
@@ -79,9 +82,8 @@ class Total(Transform):
         for hidden in outage_folds(panel.known):
             given = panel.hiding(hidden)
             rates = field.predict(self.forward(given)[0]).mean
-            errors.append(
-                np.array([joined(given.values, rates, e) - panel.values for e in (0, 1)])[:, hidden]
-            )
+            shaped, straight = (joined(given.values, rates, evenness) for evenness in (0, 1))
+            errors.append(([shaped, straight] - panel.values)[:, hidden])
         table, evenness = np.hstack(errors), _LEAST_EVEN
         if (differ := table[0] != table[1]).any():
             evenness = max(stack([table[:, differ]], np.ones((1, 1)), squared=0)[0, 1], evenness)
@@ -118,13 +120,13 @@ class Total(Transform):
         return Prediction(mean, ahead if rates.deviates is no_draws else in_gaps, draw=draw)
 
     def tested(self, panel: Panel) -> list[NDArray]:
-        return [np.where(resets(panel.values), np.nan, np.diff(panel.values, prepend=np.nan))]
+        return [np.where(_resets(panel.values), np.nan, np.diff(panel.values, prepend=np.nan))]
 
     def score(self, scores: Sequence[NDArray], tested: Sequence[NDArray]) -> NDArray:
         return np.where(np.isnan(tested[0]), 0, scores[0])
 
     def anchors(self, readings: NDArray) -> NDArray:
-        return (np.isfinite(readings).cumsum(axis=2) <= 1) | resets(readings)
+        return (np.isfinite(readings).cumsum(axis=2) <= 1) | _resets(readings)
 
     def reach(self, values: Any) -> int:
         # A fill depends on both ends of its gap. One sensor at a time keeps the memory small.
@@ -133,6 +135,77 @@ class Total(Transform):
             known = np.moveaxis(known, 0, -1)
             longest = max(longest, int(gap_lengths(known)[known.any(axis=-1)].max(initial=0)))
         return longest + 1
+
+
+def joined(readings: NDArray, rates: NDArray, evenness: float) -> NDArray:
+    """Fill the holes, given the rise that is expected at each step.
+
+    Between two readings the rates are scaled to the rise that the meter shows, but for the share
+    ``evenness`` of it, which is spread evenly. Before the first reading, after the last, and on
+    both sides of a reset, the rates are taken as they are.
+    """
+    known, n_times = ~np.isnan(readings), readings.shape[2]
+    steps, climb = np.arange(n_times), np.cumsum(np.maximum(rates, 0), axis=2)
+
+    def at(values: NDArray, times: NDArray) -> NDArray:
+        return np.take_along_axis(values, times.clip(0, n_times - 1), axis=2)
+
+    def share_since(start: NDArray) -> NDArray:
+        """How much of the rise from ``start`` to the next reading is done."""
+        whole, even = at(climb, end) - at(climb, start), (steps - start) / (end - start).clip(1)
+        shaped = np.divide(climb - at(climb, start), whole, out=even.copy(), where=whole > 0)
+        return shaped + evenness * (even - shaped)
+
+    begin, end = readings_around(known)
+    first, last = at(readings, begin), at(readings, end)  # NaN where a gap is open.
+    since, until = climb - at(climb, begin), at(climb, end) - climb
+    rise, expected = last - first, since + until
+    filled = np.minimum(first + rise * share_since(begin), last)
+
+    # A fall that is smaller than the expected rise is more likely a correction of a still meter.
+    pace = np.minimum(abs(rise) / np.maximum(expected, 1e-300), 1)
+    from_zero = (rise < 0) & (last < _RESET * first) & (last >= 0) & (last <= expected)
+    is_new = np.where(from_zero, until < last, 2 * steps > begin + end)
+    pace[from_zero] = 1
+    apart = np.where(is_new, last - pace * until, first + pace * since)
+    too_high = np.maximum((end - begin).clip(1) * _largest_rates(readings), _REPLACED * expected)
+    filled = np.where((rise < 0) | (rise > too_high), apart, filled)
+    filled = np.where(np.isnan(last), first + since, filled)
+    filled = np.where(np.isnan(first), last - until, filled)
+    filled = np.where(np.isnan(first) & np.isnan(last), climb, filled)
+
+    shared = _shared_resets(readings)
+    if shared.any():
+        latest = np.broadcast_to(readings_around(shared)[0], known.shape)
+        final, anew = at(latest, end), climb - at(climb, latest - 1)
+        # The next reading says whether this meter was reset with the others.
+        took_part = (rise < 0) | ~(abs(rise - expected) < abs(last - at(anew, end)))
+        took_part &= (final > begin) & (begin >= 0) & ~(last > _REPLACED * expected + abs(rise))
+        took_part &= ~np.isnan(last) | at(_resets(readings).cumsum(axis=2) > 0, begin)
+        anew = np.where((latest == final) & ~np.isnan(last), last * share_since(final - 1), anew)
+        filled = np.where(took_part, np.where(latest > begin, anew, first + since), filled)
+    return np.where(known, readings, filled)
+
+
+def _resets(readings: NDArray) -> NDArray:
+    """Mark the readings that are the first after a reset."""
+    before = np.concatenate([readings[..., :1], readings[..., :-1]], axis=-1)
+    return (readings < _RESET * before) & (readings >= 0)
+
+
+def _largest_rates(readings: NDArray) -> NDArray:
+    """Return each sensor's largest possible rise in a step, or infinity if it never rises."""
+    rises = np.diff(readings).reshape(len(readings), -1)
+    high = [np.quantile(x[x > 0], 0.9, method="lower") if (x > 0).any() else np.inf for x in rises]
+    return _REPLACED * np.array(high)[:, None, None]
+
+
+def _shared_resets(readings: NDArray) -> NDArray:
+    """Mark the steps at which most meters are reset, as daily sums are at midnight."""
+    could = np.zeros(readings.shape, bool)
+    could[..., 1:] = (readings[..., :-1] > 0) & ~np.isnan(readings[..., 1:])
+    count = _resets(readings).sum(axis=0, keepdims=True)
+    return (count >= 2) & (2 * count > could.sum(axis=0))
 
 
 def _rates(readings: NDArray) -> NDArray:
@@ -145,7 +218,7 @@ def _rates(readings: NDArray) -> NDArray:
         is_middle = ~known & (np.arange(known.shape[2]) == (begin + end + 1) // 2)
         is_middle &= seldom & (begin >= 0) & (end < known.shape[2])
         rates[is_middle] = np.diff(interpolated(readings, known), prepend=np.nan)[is_middle]
-    rates[(rates < 0) | (rates > largest_rates(readings))] = np.nan
+    rates[(rates < 0) | (rates > _largest_rates(readings))] = np.nan
     if seldom.any():
         # A field cannot learn how adjacent rates go together if it never sees two.
         has_rate = ~np.isnan(rates)
@@ -159,27 +232,25 @@ def _rates(readings: NDArray) -> NDArray:
 def _changes(readings: NDArray) -> tuple[NDArray, NDArray, NDArray]:
     """Count each sensor's rises, small falls and resets from one reading to the next."""
     latest = around_gaps(readings)[0]
-    changes, restarts = np.diff(latest), resets(latest).sum(axis=(1, 2))
+    changes, restarts = np.diff(latest), _resets(latest).sum(axis=(1, 2))
     return (changes > 0).sum(axis=(1, 2)), (changes < 0).sum(axis=(1, 2)) - restarts, restarts
 
 
 def _persistence(field: Field, rates: Panel) -> float:
     """Forecast from some earlier steps, and compare the error of a sum with those of its terms."""
-    n_times = rates.n_times
-    steps, together, apart, pairs, count = min(_HORIZON, n_times // 4), 0.0, 0.0, 0, 0
+    n_times, steps = rates.n_times, min(_HORIZON, rates.n_times // 4)
     if steps < 2:
         return 1.0
+    scores = np.empty((0, steps))
     for origin in np.linspace(n_times // 2, n_times - steps, _N_ORIGINS).astype(int):
-        if not rates.known[..., :origin].any(axis=(0, 2)).all():
-            continue
-        truth = rates.during(slice(origin + steps))
-        ahead = field.forecast(truth.hiding(np.arange(truth.n_times) >= origin))
-        sizes = np.maximum(ahead.quantile(NINETY) - ahead.mean, 1e-300)[..., origin:] / NINETY
-        errors = (truth.values - ahead.mean)[..., origin:].clip(-4 * sizes, 4 * sizes)
-        known = np.isfinite(errors).sum(axis=2)
-        together += (np.nansum(errors / sizes, axis=2) ** 2).sum()
-        apart += np.nansum((errors / sizes) ** 2)
-        pairs, count = pairs + (known * (known - 1)).sum(), count + known.sum()
-    if not (pairs and apart):
+        if rates.known[..., :origin].any(axis=(0, 2)).all():
+            truth = rates.during(slice(origin + steps))
+            ahead = field.forecast(truth.hiding(np.arange(truth.n_times) >= origin))
+            sizes = np.maximum(ahead.quantile(NINETY) - ahead.mean, 1e-300) / NINETY
+            errors = winsorised(truth.values - ahead.mean, 0, 4 * sizes) / sizes
+            scores = np.vstack([scores, *errors[..., origin:]])
+    counts, squares = np.isfinite(scores).sum(axis=1), np.nansum(scores**2)
+    if not (counts.max(initial=0) > 1 and squares):
         return 1.0
-    return float(np.clip((together - apart) / pairs / (apart / count), 0, 1))
+    covariance = (np.sum(np.nansum(scores, axis=1) ** 2) - squares) / (counts @ (counts - 1))
+    return float(np.clip(covariance / (squares / counts.sum()), 0, 1))

@@ -4,8 +4,10 @@ A variable sets aside what its screen does not trust, transforms the other readi
 fields, and keeps the answers within bounds.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import zip_longest
 from typing import Self
 
 import numpy as np
@@ -60,15 +62,12 @@ class Variable:
         # Where all sensors are constant, they are all that there is to learn from.
         panel = found.panel if found.panel.known.any() else panel.with_values(found.unmarked)
         transform = chosen.of(panel.values)
-        last = (
-            transform.forward(screen.apply(recent).panel) if recent else [None] * len(chosen.parts)
-        )
-        pairs = zip(transform.forward(panel), last, strict=True)
+        last = transform.forward(screen.apply(recent).panel) if recent else ()
+        pairs = zip_longest(transform.forward(panel), last)
         fields = tuple(fit_field(part, end, **options) for part, end in pairs)
+        transform = transform.validated(fields, panel)
         notes = (f"Kind: {chosen.kind} ({reason}).", *screen.notes(found))
-        return cls(
-            screen, transform.validated(fields, panel), fields, bounds, kind != "auto", notes
-        )
+        return cls(screen, transform, fields, bounds, kind != "auto", notes)
 
     def check(self) -> None:
         """Refuse stored fields of another kind."""
@@ -83,12 +82,10 @@ class Variable:
     @property
     def overview(self) -> str:
         """The kind, the cycles and the error of fills, in a line."""
-        (field, *_), part = self.fields, self.transform.parts[0]
+        field, part = self.fields[0], self.transform.parts[0]
         cycles = field.leader.mean.cycles
-        words = [self.transform.kind, f"cycles: {cycles.summary() if cycles else 'none'}"]
-        return "; ".join(
-            words + [f"{part and f'in {part}, '}{field.overview}"] * bool(field.overview)
-        )
+        line = f"{self.transform.kind}; cycles: {cycles.summary() if cycles else 'none'}"
+        return f"{line}; {part and f'in {part}, '}{field.overview}" if field.overview else line
 
     def summary(self) -> list[str]:
         """Say what was learned."""
@@ -122,15 +119,10 @@ class Variable:
                 f'contradict: {cause}. Learn with kind="level".'
             )
 
-    def parts(self, found: Screened) -> Iterator[tuple[Field, Panel]]:
-        """Yield each field, and what it is given."""
-        return zip(self.fields, found.parts, strict=True)
-
     def adapted(self, found: Screened, onward: bool) -> Self:
         """Return the variable with what a later record shows."""
-        return replace(
-            self, fields=tuple(field.adapted(part, onward) for field, part in self.parts(found))
-        )
+        pairs = zip(self.fields, found.parts, strict=True)
+        return replace(self, fields=tuple(field.adapted(part, onward) for field, part in pairs))
 
     def restored(self, parts: Sequence[Prediction], found: Screened) -> Prediction:
         """Return the prediction of the holes, given that of each field."""
@@ -138,14 +130,15 @@ class Variable:
 
     def expected(self, found: Screened) -> NDArray:
         """Return the mean at each step, before any residual."""
-        parts = [field.expected(part) for field, part in self.parts(found)]
+        parts = list(map(Field.expected, self.fields, found.parts))
         anchors = found.panel.hiding(~self.transform.anchors(found.panel.values))
         return _settled(self.transform.inverse(parts, anchors), found, found.held).mean
 
     def forecast(self, found: Screened, steps: int) -> Prediction:
         """Predict the next steps, which the panel's context covers too."""
         n_times = found.panel.n_times + steps
-        parts = [field.forecast(part.extended(n_times)) for field, part in self.parts(found)]
+        pairs = zip(self.fields, found.parts, strict=True)
+        parts = [field.forecast(part.extended(n_times)) for field, part in pairs]
         whole = self.transform.inverse(parts, found.panel.extended(n_times))
         return _settled(whole.mapped(lambda x: x[..., -steps:]), found, found.constant[..., -1:])
 
@@ -153,10 +146,7 @@ class Variable:
         """Return each reading's anomaly score, and NaN in the holes."""
         least, scored = self.screen.least_scores(found)
         tested = self.transform.tested(found.panel.with_values(scored))
-        each = [
-            f.scores(part, x, window)
-            for (f, part), x in zip(self.parts(found), tested, strict=True)
-        ]
+        each = list(map(partial(Field.scores, window=window), self.fields, found.parts, tested))
         scores = np.nan_to_num(self.transform.score(each, tested))
         scores = np.where(abs(scores) < least, np.where(scores < 0, -least, least), scores)
         return np.where(np.isnan(found.records), np.nan, scores)
