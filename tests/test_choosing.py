@@ -12,7 +12,7 @@ from reference import neighbours
 from scipy import signal, sparse
 
 import pygsp_joint as pj
-from pygsp_joint.model.selection import covariance, greedy
+from pygsp_joint.model import selection
 
 STORED = Path(__file__).parent / "stored"
 NAMES = list("abcdefghijkl")
@@ -36,19 +36,19 @@ def test_each_choice_leaves_the_least_variance_over_all_quantities(rng):
     expected = [4]
     while len(expected) < 7:
         expected.append(min(set(range(9)) - set(expected), key=lambda n: total([*expected, n])))
-    factors = [covariance.Factor(F.copy(), has) for F, has in zip(rows, reports, strict=True)]
-    assert list(greedy.ranking(factors, sparse.eye_array(9), [4]))[:7] == expected
+    factors = [selection.Factor(F.copy(), has) for F, has in zip(rows, reports, strict=True)]
+    assert list(selection.ranking(factors, sparse.eye_array(9), [4]))[:7] == expected
 
 
 def test_cells_choose_from_draws_nearly_as_well_as_the_whole_from_the_covariance(rng, monkeypatch):
-    monkeypatch.setattr(greedy, "_CELL", 50)
+    monkeypatch.setattr(selection, "_CELL", 50)
     W = sparse.csr_array(sparse.block_diag([neighbours(390), np.zeros((10, 10))]))
     root = np.linalg.inv(np.diag(W.sum(axis=1) + 0.5) - W.toarray())
     root /= np.linalg.norm(root, axis=1, keepdims=True)
     kept, everywhere = [7, 395], np.ones(400, bool)
 
     def ranked(rows):
-        return greedy.ranking([covariance.Factor(rows, everywhere)], W, kept)
+        return selection.ranking([selection.Factor(rows, everywhere)], W, kept)
 
     order = list(ranked(root @ rng.standard_normal((400, 200))))
     assert order[:2] == kept and sorted(order) == list(range(400))
@@ -92,8 +92,8 @@ def test_kept_sensors_lead_and_are_not_made_up_for_again(model):
 
 @pytest.mark.parametrize("n_draws", [1_024, 11])
 def test_the_factor_has_the_readings_variances(model, readings, n_draws, monkeypatch):
-    monkeypatch.setattr(covariance, "_DRAWS", n_draws)
-    ((rows, reports),) = covariance.factors_of(model._variables.each[0])
+    monkeypatch.setattr(selection, "_DRAWS", n_draws)
+    ((rows, reports),) = selection.factors_of(model._variables.each[0])
     assert rows.shape == (12, min(12, n_draws))
     ours, measured = (rows @ rows.T)[np.ix_(reports, reports)], readings.loc[:, reports].cov()
     ours *= np.trace(measured) / np.trace(ours)
