@@ -129,17 +129,21 @@ def fit_averaging(
             left = Estimator.of(survey, rule, traits, ridge, np.ones(1)).less_drift(errors)
             of_changes = np.sqrt((left[:, 1:] ** 2 * scored).sum(axis=1) / counts)
             losses[:, i, j] = abs(left[:, 0]).mean(), of_changes.mean()
-    evidence = len(survey.probes) * np.array(_EVIDENCE)[:, None, None]
+    weights = _posterior(losses, recipes.kinds, len(survey.probes))
+    kept = np.flatnonzero(weights.any(axis=(0, 2)))
+    recipes = Recipes(tuple(recipes.kinds[i] for i in kept), recipes.numbers[kept])
+    return Averaging(recipes, _RIDGES, weights[:, kept]), baselines
+
+
+def _posterior(losses: NDArray, kinds: tuple[str, ...], n_probes: int) -> NDArray:
+    """Return the weights of rules and ridges for each term. Slight rules get none."""
+    logs = -n_probes * np.array(_EVIDENCE)[:, None, None] * np.log(losses + ROUNDING)
     # Each kind of rule starts equal.
-    prior = -np.log([[recipes.kinds.count(kind)] for kind in recipes.kinds])
+    logs -= np.log([[kinds.count(kind)] for kind in kinds])
     # Offsets that no rule explains favour some rule by chance, so the simplest have a start.
-    is_mean = np.array([[kind == MEAN] for kind in recipes.kinds])
-    prior = prior + _SIMPLICITY * np.array([1, 0])[:, None, None] * (
-        is_mean - np.arange(len(_RIDGES)) / 3
-    )
-    weights = special.softmax(prior - evidence * np.log(losses + ROUNDING), axis=(1, 2))
+    logs[0] += _SIMPLICITY * ((np.array(kinds) == MEAN)[:, None] - np.arange(len(_RIDGES)) / 3)
+    weights = special.softmax(logs, axis=(1, 2))
     totals = weights.sum(axis=2, keepdims=True)
     weights *= np.maximum(totals - _LEAST_SHARE * totals.max(axis=1, keepdims=True), 0)
     weights /= totals + 1e-300
-    weights, kept = weights / weights.sum(axis=(1, 2), keepdims=True), weights.any(axis=(0, 2))
-    return Averaging(recipes.only(kept), _RIDGES, weights[:, kept]), baselines
+    return weights / weights.sum(axis=(1, 2), keepdims=True)

@@ -18,8 +18,7 @@ from pygsp_joint.model.data.gaps import interpolated, silence
 from pygsp_joint.model.data.network import Network
 from pygsp_joint.model.data.panel import Panel
 from pygsp_joint.model.kriging.averaging import ROUNDING, Averaging, Estimator, fit_averaging
-from pygsp_joint.model.kriging.covariates import Slopes
-from pygsp_joint.model.kriging.own_readings import Implied
+from pygsp_joint.model.kriging.corrections import Implied, Slopes
 from pygsp_joint.model.kriging.rules import Survey, recipes_for
 from pygsp_joint.model.stats.averages import level_and_scale
 from pygsp_joint.model.stats.neighbours import neighbour_mean
@@ -141,17 +140,13 @@ class Kriging:
 
     def adapted(self, filled: NDArray, panel: Panel) -> Self:
         """Keep what a later record shows of unseen sensors: a level, or an offset and a gain."""
-        absent, fits, covariates = (
-            self.absent(panel.values),
-            self.fits.copy(),
-            panel.context.covariates,
-        )
+        absent, covariates = self.absent(panel.values), panel.context.covariates
+        fits = self.fits.copy()
         if (reports := absent & panel.known.any(axis=(1, 2))).any():
             implied = self._implied(filled, absent, covariates)
             fits[reports] = implied.fit(panel.values[absent])[0][reports[absent]]
-        return replace(
-            self._with_sources(filled - self.local.effect(covariates), absent), fits=fits
-        )
+        found = self._with_sources(filled - self.local.effect(covariates), absent)
+        return replace(found, fits=fits)
 
     def _with_sources(self, filled: NDArray, absent: NDArray) -> Self:
         """Make sources of the unseen sensors that are not ``absent`` from these records."""
@@ -179,23 +174,21 @@ class Kriging:
 
     def _implied(self, filled: NDArray, absent: NDArray, covariates: NDArray | None) -> Implied:
         effect = self.local.effect(covariates)
-        own, values = (
-            self._with_sources(filled - effect, absent),
-            (filled - effect).reshape(len(filled), -1),
-        )
-        estimators, levels = own._estimators, np.where(absent, 0, own.levels)[:, None]
-        changes = np.where(absent[:, None], 0, values - levels)
-        (level, of_level, _), (change, of_change, probed) = map(
-            Estimator.estimate, estimators, (levels, changes), self.sizes / self.spreads
-        )
-        of_change = of_change * np.sqrt(estimators[1].volatility(probed / self.sizes[1]))
-        of_level, of_change = self.sizes[0] * of_level, self.sizes[1] * of_change
-        probed = (probed / self.sizes[1]).reshape(-1, *filled.shape[1:])
+        values, shape = filled - effect, (-1, *filled.shape[1:])
+        own, ratios = self._with_sources(values, absent), self.sizes / self.spreads
+        of_levels, of_changes = own._estimators
+        levels = np.where(absent, 0, own.levels)[:, None]
+        changes = np.where(absent[:, None], 0, values.reshape(len(values), -1) - levels)
+        level, level_error, _ = of_levels.estimate(levels, ratios[0])
+        change, change_error, probed = of_changes.estimate(changes, ratios[1])
+
+        probed, sizes = probed / self.sizes[1], self.stretch * self.sizes
+        change_error = change_error * np.sqrt(of_changes.volatility(probed))
+        probed = probed.reshape(shape)
         memory = (probed[..., 1:] * probed[..., :-1]).sum() / ((probed**2).sum() + ROUNDING)
-        shape = (-1, *filled.shape[1:])
-        errors = self.stretch * of_level[..., None], self.stretch * of_change.reshape(shape)
-        parts = (level[..., None], change.reshape(shape) + effect[absent], *errors)
-        return Implied(*parts, float(np.clip(memory, 0, 0.99)))
+        errors = sizes[0] * level_error[..., None], sizes[1] * change_error.reshape(shape)
+        change = change.reshape(shape) + effect[absent]
+        return Implied(level[..., None], change, *errors, float(np.clip(memory, 0, 0.99)))
 
     @cached_property
     def _estimators(self) -> list[Estimator]:

@@ -8,7 +8,7 @@ its cost is linear in their number.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import compress, groupby, product
+from itertools import groupby, product
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -55,15 +55,11 @@ class Recipes(NamedTuple):
     kinds: tuple[str, ...]
     numbers: Annotated[NDArray, "rules 3", "not negative"]
 
-    def only(self, kept: NDArray) -> "Recipes":
-        """Return some of the rules."""
-        return Recipes(tuple(compress(self.kinds, kept)), self.numbers[kept])
-
 
 def recipes_for(network: Network) -> Recipes:
     """List the rules that this network allows."""
     found: list[tuple] = [(MEAN, 0, 0, 0), (NEIGHBOURS, 0, 0, 0)]
-    if network.points is not None and np.ptp(network.points, axis=0).any():
+    if _has_places(network):
         found += [(INVERSE_DISTANCES, *_INVERSE, 0)]
         found += product([IN_SPACE], _RANGES, _POWERS, _NUGGETS)
     if network.n_vertices <= _MOST_VERTICES and network.weights.nnz:
@@ -176,7 +172,7 @@ class Survey:
         """
         count = len(self.probes)
         itself = self._matrix(self.targets[:, None], np.ones((len(self.targets), 1)))
-        if self.network.points is None or not np.ptp(self.network.points, axis=0).any():
+        if not _has_places(self.network):
             return itself
         lengths, ranked = self._nearest
         ranks = lengths[:count, 1].argsort(kind="stable").argsort()
@@ -236,6 +232,10 @@ class Survey:
         likeness = (covariance / sizes / sizes[:, None])[np.ix_(self.targets, numbers)]
         order = np.argsort(-np.round(likeness * _PARTS), axis=1, kind="stable")
         return self._patch(numbers[order[:, : _SEARCHED + _PATCH]])
+
+
+def _has_places(network: Network) -> bool:
+    return network.points is not None and bool(np.ptp(network.points, axis=0).any())
 
 
 def _pruned(chances: sparse.csr_array) -> sparse.csr_array:
