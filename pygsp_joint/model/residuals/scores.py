@@ -9,6 +9,7 @@ from pygsp_joint.spectrum.records import SEED
 
 _SIMULATED_VALUES = 500_000  # More measure each sensor's standard deviation more exactly.
 _HUGE = 1e6
+_BY_CHANCE = 1.1  # A local deviation of this size is no sign of a spike or a storm.
 
 
 def anomaly_scores(
@@ -30,6 +31,12 @@ def anomaly_scores(
     share = gaussian.whitening.precision_share(present)
     surprise = gaussian.precision(x) * deviation + of_one * share * removed / deviation
     surprise *= present
+    # No later step tells a spike from a storm in the newest one, where it would raise its own
+    # variance and so hide. There, only what most of the network shows counts as a storm.
+    if np.ndim(deviation) and (steps := np.flatnonzero(present.any(axis=(0, 1)))).size:
+        own = deviation[..., steps[-1]]
+        shared = np.maximum(np.quantile(own, 0.25, axis=0), _BY_CHANCE)
+        surprise[..., steps[-1]] *= np.maximum(own / shared, 1)
 
     if window == 1:
         return surprise / np.sqrt(of_one * share)
