@@ -75,6 +75,17 @@ def test_a_step_comes_back_in_the_form_that_it_came_in(monitor):
     assert monitor.push(TRUTH[CUT + 3 : CUT + 9])[1].index.equals(HOURS[CUT + 3 : CUT + 9])
 
 
+def test_a_step_of_xarray_gets_back_its_time_zone(model):
+    table = TRUTH.tz_localize("Asia/Tokyo").copy()
+    table.iloc[CUT:, 2] = np.nan
+    array = xr.DataArray(table, dims=("time", "station"))
+    monitor, other = model.stream(array[:CUT]), model.stream(table[:CUT])
+    for t in (CUT, CUT + 1, CUT + 5):
+        filled = monitor.push(array[t])[0]
+        assert filled.time == array[t].time
+        assert_allclose(filled, other.push(table.iloc[t])[0], atol=1e-9)
+
+
 def test_absent_steps_are_holes(model, monitor):
     other, given = model.stream(TRUTH[:CUT]), TRUTH[CUT : CUT + 8].copy()
     given.iloc[:7] = given.iloc[7, 0] = np.nan
@@ -148,6 +159,45 @@ def test_each_fault_is_warned_of_once(monitor):
         scores = [monitor.push(row)[1] for _, row in given.iterrows()]
     assert [str(one.message)[:7] for one in caught] == ["Stuck s", "Suspect", "Stuck s"]
     assert (abs(scores[-1][["b", "d"]]) > 4).all()
+
+
+def test_a_fault_that_outlasts_the_kept_steps_is_one_and_the_next_is_another(monitor):
+    given = np.tile(TRUTH.to_numpy().T, 3)[:, CUT:]
+    given[1, 10:1500], given[1, 1505:] = 1.5, 0.5
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        for block in np.split(given, 40, axis=1):
+            monitor.push(block)
+    values = [str(one.message).split("such as ")[1][:3] for one in caught]
+    assert values == ["1.5", "0.5"]
+
+
+def test_fills_beside_a_stuck_sensor_are_those_of_the_whole_past(model):
+    given = TRUTH.copy()
+    given.iloc[CUT - 400 :, 1] = 1.5
+    given.iloc[CUT::10, 2] = np.nan
+    steps = np.arange(CUT, T, 10)
+    with pytest.warns(UserWarning, match="Stuck"):
+        monitor = model.stream(given[: CUT - 9])
+        whole = [model.inpaint(given[: t + 1]).c.iloc[-1] for t in steps]
+    live = [monitor.push(given[t - 9 : t + 1])[0].c.iloc[-1] for t in steps]
+    assert rms(live - TRUTH.c.iloc[steps]) < 1.05 * rms(whole - TRUTH.c.iloc[steps])
+
+
+@pytest.mark.parametrize("blackout", [0, 3])
+def test_a_spike_in_the_newest_step_does_not_hide_in_its_own_variance(blackout):
+    """It is six times the error that the true process leaves. Storms give that long tails."""
+    rng, graph = np.random.default_rng(0), nx.cycle_graph(24)
+    storms = np.exp(0.7 * drifting(rng, (T, 1), 0.95))
+    X = (3 * drifting(rng, (T, 1), 0.95) + storms * drifting(rng, (T, 24), 0.7)).T
+    model, found, false = pj.JointModel.from_data(graph, X[:, :CUT]), [], []
+    spike = 6 * np.exp(0.7**2) * np.sqrt(1 - 0.7 ** (2 * blackout + 2))
+    for t in range(CUT, T - 3, 5):
+        block = np.full((24, blackout + 1), np.nan)
+        block[:, -1] = X[:, t + blackout] + spike * (np.arange(24) == t % 24)
+        is_flagged = abs(model.stream(X[:, t - 60 : t]).push(block)[1][:, -1]) > 4
+        found.append(is_flagged[t % 24])
+        false.append(np.delete(is_flagged, t % 24))
+    assert np.mean(found) > 0.85 and np.mean(false) < 0.01
 
 
 @pytest.mark.parametrize("blackout", [0, 3, 12])

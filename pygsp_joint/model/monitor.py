@@ -19,6 +19,8 @@ from pygsp_joint.model.multivariate.variables import Variables
 from pygsp_joint.model.storage import formats
 from pygsp_joint.signals import Signal
 
+Fault = tuple[str, int, float]  # A variable, a sensor, and its stuck value, or inf for markers.
+
 _FORMAT = 1
 _KEPT_STEPS, _KEPT_VALUES = 512, 8_000  # At least so much of the past, and what a forecast reads.
 _ADAPT_EVERY = 48  # Steps. The kept past then renews what changes slowly, such as levels.
@@ -47,11 +49,11 @@ class Monitor:
         self._network, self._variables, self._adapted = network, variables, variables
         length = max(variables.memory, _KEPT_STEPS, _KEPT_VALUES // network.n_vertices)
         self._history = History(length, network.step)
-        self._faulty: set[tuple[str, int]] = set()
+        self._faults: dict[Fault, int] = {}
         self._warned: set[str] = set()
         if history is not None:
             signal = network.read(history, last=length)
-            self._take(signal, covariates)
+            self._take(signal, covariates, answers=False)
 
     def __repr__(self) -> str:
         words = calls.described(self._network, self._variables)
@@ -66,7 +68,7 @@ class Monitor:
         ``covariates`` cover the pushed steps.
         """
         signal, restore = self._history.read(readings, self._network, len(self._variables.each))
-        filled, scores = self._take(signal, covariates, Matched.fill, Matched.anomalies)
+        filled, scores = self._take(signal, covariates, answers=True)
         return restore(filled), restore(scores)
 
     def forecast(self, steps: int, *, covariates: Any = None) -> Any:
@@ -83,7 +85,7 @@ class Monitor:
 
     def __getstate__(self) -> dict[str, Any]:
         models = [formats.to_pickle(self._network, one) for one in (self._variables, self._adapted)]
-        state = {"history": self._history.stored(), "faulty": self._faulty, "warned": self._warned}
+        state = {"history": self._history.stored(), "faults": self._faults, "warned": self._warned}
         return state | {"format": _FORMAT, "models": models}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -92,41 +94,49 @@ class Monitor:
         self._network, self._variables = formats.from_pickle(state["models"][0])
         _, self._adapted = formats.from_pickle(state["models"][1])
         self._history = History.restored(state["history"])
-        self._faulty, self._warned = state["faulty"], state["warned"]
+        self._faults, self._warned = state.get("faults", {}), state["warned"]
 
-    def _take(self, signal: Signal, covariates: Any, *jobs: calls.Job) -> list[NDArray]:
-        """Add some steps, and do the jobs on them. The state changes only at the end."""
+    def _take(self, signal: Signal, covariates: Any, *, answers: bool) -> list[NDArray]:
+        """Add some steps, and perhaps fill and score them. The state changes only at the end."""
         signal, matched = calls.match(self._network, self._variables, signal, covariates)
         calls.require_real(signal)
         history = self._history.extended(signal, matched.context)
-        adapted, count = self._adapted, signal.values.shape[1]
+        adapted, count, results = self._adapted, signal.values.shape[1], []
         with warnings.catch_warnings(record=True, action="always") as caught:
             if history.n_steps // _ADAPT_EVERY > self._history.n_steps // _ADAPT_EVERY:
                 kept = self._matched(self._variables, history, history.length)
                 adapted = kept.adapted(onward=True)
-            recent = self._matched(adapted, history, history.window(count))
+            to_screen, to_solve = history.windows(count)
+            recent = self._matched(adapted, history, to_screen)
             for title, variable, found in recent.present():
                 variable.check_kind(found, title)
-            results = [calls.in_chunks(job, recent)[:, -count:] for job in jobs]
+            if answers:
+                window = recent.last(to_solve)
+                # Holes in the earlier steps are not worth a fill.
+                fill = Matched.fill if np.isnan(signal.values).any() else lambda own: own.values
+                results = [calls.in_chunks(job, window) for job in (fill, Matched.anomalies)]
         topics = {re.sub(r"[\d.,+-]", "", str(one.message))[:60]: one.message for one in caught}
         for topic in topics.keys() - self._warned:
             warn(str(topics[topic]))
-        self._faulty = self._warn_of_new_faults(recent)
+        faults, oldest = self._warn_of_new_faults(recent), history.n_steps - history.length
+        self._faults = {fault: step for fault, step in faults.items() if step >= oldest}
         self._history, self._adapted = history.trimmed(), adapted
         self._warned |= topics.keys()
-        return [history.in_order_of(signal, result) for result in results]
+        return [history.in_order_of(signal, result[:, -count:].copy()) for result in results]
 
-    def _warn_of_new_faults(self, recent: Matched) -> set[tuple[str, int]]:
-        """Return the sensors with faults in the recent steps. Name those that had none before."""
-        faulty = set()
+    def _warn_of_new_faults(self, recent: Matched) -> dict[Fault, int]:
+        """Return the last step of each fault so far, and name those that are new."""
+        faults = dict(self._faults)
         for title, _, found in recent.present():
-            sensors = np.flatnonzero((found.marked | (found.stuck > 0)).any(axis=(1, 2))).tolist()
-            is_new = np.zeros((len(found.marked), 1, 1), bool)
-            is_new[[sensor for sensor in sensors if (title, sensor) not in self._faulty]] = True
+            is_new = found.marked | (found.stuck > 0)
+            places = sensors, _, steps = np.nonzero(is_new)
+            values = np.where(found.marked, np.inf, found.records)[places]
+            each = [(title, *pair) for pair in zip(sensors.tolist(), values.tolist(), strict=True)]
+            is_new[places] = [fault not in self._faults for fault in each]
             new = found._replace(marked=found.marked & is_new, stuck=found.stuck * is_new)
             new.warn(recent.context.locate, title)
-            faulty |= {(title, sensor) for sensor in sensors}
-        return faulty
+            faults |= zip(each, recent.context.steps[0, steps].tolist(), strict=True)
+        return faults
 
     def _matched(self, variables: Variables, history: History, count: int) -> Matched:
         given = (history.names, history.values, history.context)

@@ -52,6 +52,9 @@ class History:
         """Read one step or a block, and return the way back to its form."""
         if is_xarray(x) and (len(x.dims) == 1 or "time" in x.coords.keys() - set(x.dims)):
             block, time = with_time_axis(x)
+            times, zone = block.get_index(time), getattr(self.stamp, "tz", None)
+            if zone and times.dtype.kind == "M" and not times.tz:  # xarray left it in UTC.
+                block = block.assign_coords({time: times.tz_localize("UTC").tz_convert(zone)})
             signal, back = self.read(block, network, n_variables)
             return signal, lambda result: back(result).isel({time: 0})
         size = network.n_vertices
@@ -92,18 +95,23 @@ class History:
         last = slice(-self.length, None)
         return replace(self, values=self.values[:, last].copy(), context=self.context.during(last))
 
-    def window(self, count: int) -> int:
-        """Return how many steps are needed to fill and to score the last ``count``.
+    def windows(self, count: int) -> tuple[int, int]:
+        """Return how many steps are needed to screen the last ``count``, and to fill or score them.
 
-        They reach back to before each open gap, and each run of equal readings.
+        Both reach back to before each open gap and each run of equal readings. But a run that goes
+        on only matters to the screen, which is far quicker.
         """
-        past = np.moveaxis(self.values[:, :-count][:, -_WINDOWS[-1] :], 1, -1)
-        known, longest = ~np.isnan(past), 0
+        values = np.moveaxis(self.values[:, -count - _WINDOWS[-1] :], 1, -1)
+        past, lengths = values[..., :-count], np.zeros(2)
         if past.size:
+            known = ~np.isnan(past)
             changes = known & (np.diff(around_gaps(past)[0], prepend=np.nan) != 0)
-            longest = silence(changes).max(initial=0, where=known.any(axis=-1))
-        wanted = max(longest + _BEFORE_GAPS, _FREE_VALUES / self.values[:, 0].size)
-        return count - 1 + _WINDOWS[np.searchsorted(_WINDOWS[:-1], wanted)]
+            still = silence(changes) * known.any(axis=-1)
+            ends = (values[..., -count:] != past[..., -1:]).any(axis=-1)
+            lengths = np.array([still.max(), (still * ends).max()])
+        wanted = np.maximum(lengths + _BEFORE_GAPS, _FREE_VALUES / self.values[:, 0].size)
+        to_screen, to_solve = np.take(_WINDOWS, np.searchsorted(_WINDOWS[:-1], wanted)) + count - 1
+        return to_screen, to_solve
 
     def following(self, steps: int, network: Network) -> signals.Signal:
         """Return the next steps, all holes, in the form of the last ones."""

@@ -51,6 +51,12 @@ class Matched:
         """Return some of the steps."""
         return replace(self, values=self.values[:, steps], context=self.context.during(steps))
 
+    def last(self, count: int) -> Self:
+        """Return the last steps, with their readings sorted as they are among all the steps."""
+        end = self.during(steps := slice(-count, None))
+        vars(end)["screened"] = [found and found.during(steps) for found in self.screened]
+        return end
+
     @cached_property
     def screened(self) -> list[Screened | None]:
         """Each variable's readings, sorted by its screen. None if the signal lacks it."""

@@ -47,6 +47,12 @@ class Screened(NamedTuple):
         """The records without their markers and their stuck readings."""
         return np.where(self.marked | (self.stuck > 0), np.nan, self.records)
 
+    def during(self, steps: slice) -> "Screened":
+        """Return some of the steps."""
+        cut = {name: x[..., steps] for name, x in self._asdict().items() if hasattr(x, "shape")}
+        parts = [part.during(steps) for part in self.parts]
+        return self._replace(**cut, panel=self.panel.during(steps), parts=parts)
+
     def warn(self, locate: Callable[[int, int], str], name: str) -> None:
         """Name the markers and the stuck runs."""
         warn_of_markers(self.records, self.marked, locate, name)
