@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 
 .PHONY: demo test test-torch sweep lint docs reproduce packaging clean
-.PHONY: benchmark benchmark-graphs benchmark-model benchmark-recovery benchmark-cluster benchmark-torch benchmark-tiny
+.PHONY: benchmark benchmark-graphs benchmark-live benchmark-model benchmark-recovery benchmark-cluster benchmark-torch benchmark-tiny
 
 # One process for each core is faster than BLAS's threads on small matrices.
 demo: .venv/with-fast .venv/with-plot
@@ -38,6 +38,9 @@ benchmark-recovery: .venv/with-benchmark
 	$(BIN)/python docs/benchmarks/recovery.py $(if $(AQI),--aqi "$(AQI)") $(if $(LOS),--los "$(LOS)") \
 		$(if $(VICTORIA),--victoria "$(VICTORIA)") $(SECTIONS)
 
+benchmark-live: .venv/with-benchmark
+	$(BIN)/python docs/benchmarks/live.py $(if $(AQI),--aqi "$(AQI)")
+
 # The peer pins NumPy, so it gets an environment of its own.
 benchmark-graphs: .venv/with-benchmark
 	$(PYTHON) -m venv .venv/peer
@@ -57,7 +60,7 @@ reproduce: .venv/with-benchmark
 
 # Every benchmark at a tiny size, only to see that it runs.
 benchmark-tiny: .venv/with-benchmark .venv/with-benchmark-torch
-	for script in layers speed streams inverse graph_learning model_speed recovery kinds variables cluster cluster_filling; do \
+	for script in layers speed streams inverse graph_learning model_speed recovery kinds variables live cluster cluster_filling; do \
 		$(BIN)/python docs/benchmarks/$$script.py --tiny > /dev/null || exit 1; \
 	done
 
