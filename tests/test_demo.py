@@ -22,7 +22,7 @@ def check_tables(printed):
     filling = np.array([row for row in rows if len(row) == 2], float)
     assert filling.shape == (4, 2)
     assert (filling[-1] < filling[:-1]).all()
-    for held in re.search(r"band holds (\d+)% and (\d+)%", printed).groups():
+    for held in re.search(r"interval holds (\d+)% and (\d+)%", printed).groups():
         assert 86 <= int(held) <= 94
     assert "simulated" in printed
 

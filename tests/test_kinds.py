@@ -148,7 +148,7 @@ def test_a_meters_gap_may_cross_the_edge_of_a_stretch(models, monkeypatch):
     assert_allclose(lazy, whole, atol=0.3)
 
 
-def test_winds_around_north_and_their_bands(models):
+def test_winds_around_north_and_their_intervals(models):
     model, X = models["angle"], given(WIND)
     filled, (low, high) = model.inpaint(X), model.interval(X)
     as_complex = np.angle(pj.inpaint(G, np.exp(1j * np.radians(X))), deg=True)

@@ -226,7 +226,7 @@ def test_a_model_with_terms_is_stored_whole(heated, tmp_path):
             assert_allclose(np.array(found), np.array(wanted), rtol=1e-9)
 
 
-def test_the_plot_of_terms_draws_what_is_expected_and_what_is_left(heated):
+def test_the_plot_of_terms_draws_the_mean_and_the_residuals(heated):
     model, demand, known, usual = heated
     _, (whole, rest) = pj.plotting.plot_terms(model, demand, 1, covariates=known)
     readings, expected = (line.get_ydata() for line in whole.lines)

@@ -146,7 +146,7 @@ def test_trials_of_one_variable_share_a_model(clean_error):
     assert error(model.inpaint(GIVEN)) < 1.1 * clean_error
 
 
-def test_a_sensor_never_observed_gets_a_tame_level_that_rounding_does_not_move(rng):
+def test_a_sensor_never_observed_gets_a_plausible_level_that_rounding_does_not_move(rng):
     given, unseen = GIVEN[:, :120].copy(), np.arange(N) % 3 == 0
     given[unseen] = np.nan
     model = pj.JointModel.from_data(G, given)
@@ -251,7 +251,7 @@ def test_samples_have_the_spread_of_the_interval_and_follow_their_seed(model):
     assert_array_equal(model.sample(given, 2, seed=3), draws[..., :2])
 
 
-def test_the_plot_shows_readings_fills_and_band(model):
+def test_the_plot_shows_readings_fills_and_interval(model):
     data = table(GIVEN[:, :100])
     _, ax = pj.plotting.plot_sensor(model, data[NAMES[::-1]], "s2")
     filled, readings = (line.get_ydata() for line in ax.lines)

@@ -1,4 +1,4 @@
-"""The model's fill is never much worse than a plain method's, whatever the length and the holes.
+"""The model's fill is never much worse than a baseline's, whatever the length and the holes.
 
 ``make test`` runs a sample of the cases. ``make sweep``, which sets ``SWEEP=whole``, runs all.
 """
@@ -15,7 +15,7 @@ from sklearn.linear_model import RidgeCV
 
 import pygsp_joint as pj
 
-MOST = 1.1  # The model's RMS error, over that of the best plain method.
+MOST = 1.1  # The model's RMS error, over that of the best baseline.
 SCORED = 3_000  # A later record has at least so many values, so that chance decides little.
 
 
@@ -106,7 +106,7 @@ def outages(shape, rng):
     return np.take_along_axis(blocks, steps // length, axis=0) | (rng.random(shape) < 0.1)
 
 
-# Plain methods. Each learns from one table, and fills another.
+# Baselines. Each learns from one table, and fills another.
 
 
 def line(W, learned, given):
@@ -185,7 +185,7 @@ def dated(X, start):
 
 
 @pytest.mark.parametrize(("network", "n_sensors", "n_times", "holes"), CASES)
-def test_fills_are_as_good_as_plain_ones(network, n_sensors, n_times, holes):
+def test_fills_are_as_good_as_the_baselines(network, n_sensors, n_times, holes):
     rng = np.random.default_rng(zlib.crc32(f"{network.__name__} {n_sensors} {n_times}".encode()))
     W, X = network(n_sensors, n_times + max(SCORED // n_sensors, 60), rng)
     first, later = X[:n_times], X[n_times:]

@@ -73,7 +73,7 @@ def test_related_variables_inform_each_other_and_the_unrelated_one_is_left(model
     assert "Its fills also use" not in model.summary().split("\npressure")[1]
 
 
-def test_bands_and_samples_shrink_with_the_errors(model, alone):
+def test_intervals_and_samples_shrink_with_the_errors(model, alone):
     truth = weather(2, 360)[RELATED]
     given = with_outages(truth, 2)
     (low, high), wide = model.interval(given), alone.interval(given)

@@ -1,12 +1,12 @@
-"""Errors, bands and times of forecasts, for ``recovery.py``."""
+"""Errors, intervals and times of forecasts, for ``recovery.py``."""
 
 import time
 import warnings
 
 import numpy as np
 import pandas as pd
-import plain
 import samples
+from baselines import lines, recent_cycles
 from numpy.lib.stride_tricks import sliding_window_view
 from samples import DAY
 
@@ -45,12 +45,12 @@ def measure(G, X, n_learned, starts, horizons, period=None):
         print(f"  {name:<32}" + "".join(f"{value:>8{form}}" for value in values[columns]))
 
     report("steps ahead", np.arange(1, STEPS + 1), "d")
-    whole = plain.lines(X)
+    whole = lines(X)
     report("the last value", pooled_error(whole.T[starts - 1, :, None], truth))
     for name, count in (
         (("the last cycle", 1), ("median of the last 4 cycles", 4)) if period else ()
     ):
-        ahead = [plain.recent_cycles(whole[:, :start], period, count, STEPS) for start in starts]
+        ahead = [recent_cycles(whole[:, :start], period, count, STEPS) for start in starts]
         report(name, pooled_error(np.array(ahead), truth))
     peers = [pooled_error(autoregression(whole, n_learned, starts, p), truth) for p in ORDERS]
     report("AR of each sensor, best order", np.min(peers, axis=0))
@@ -64,10 +64,10 @@ def measure(G, X, n_learned, starts, horizons, period=None):
     short = np.array([model.forecast(X[:, start - STEPS : start], STEPS) for start in starts])
     report(f"  given the last {STEPS} steps only", pooled_error(short, truth))
 
-    bands = [model.forecast_interval(X[:, :start], STEPS, LEVEL) for start in starts]
-    low, high = np.stack(bands, axis=1)
+    ends = [model.forecast_interval(X[:, :start], STEPS, LEVEL) for start in starts]
+    low, high = np.stack(ends, axis=1)
     held = np.sum((low <= truth) & (truth <= high), axis=(0, 1))
-    report(f"  share in its {LEVEL:.0%} band", held / np.isfinite(truth).sum(axis=(0, 1)), ".0%")
+    report(f"  in its {LEVEL:.0%} interval", held / np.isfinite(truth).sum(axis=(0, 1)), ".0%")
     print(f"  {learned - began:.1f} s to learn, {1000 * each:.0f} ms a forecast", flush=True)
 
 
@@ -99,17 +99,17 @@ def weeks_ahead(W, table, n_days, origins, covariates=None):
         ("The last week", WEEK, 1),
         ("The median of the last 4 weeks", WEEK, 4),
     ):
-        report(name, np.array([plain.recent_cycles(X[:, :s], period, count, WEEK) for s in starts]))
+        report(name, np.array([recent_cycles(X[:, :s], period, count, WEEK) for s in starts]))
     for known in (None,) if covariates is None else (None, covariates):
         began = time.perf_counter()
         model = pj.JointModel.from_data(W, table[: starts[0]], covariates=known)
         taken = time.perf_counter() - began
         ahead = [model.forecast(table[:s], WEEK, covariates=known).T for s in starts]
-        bands = [model.forecast_interval(table[:s], WEEK, LEVEL, covariates=known) for s in starts]
-        low, high = np.transpose(bands, (1, 0, 3, 2))
+        ends = [model.forecast_interval(table[:s], WEEK, LEVEL, covariates=known) for s in starts]
+        low, high = np.transpose(ends, (1, 0, 3, 2))
         held = np.mean((low <= truth) & (truth <= high))
         name = "JointModel" if known is None else "JointModel, with covariates"
-        report(name, np.array(ahead), f"   Its band holds {held:.1%}; {taken:.1f} s to learn")
+        report(name, np.array(ahead), f"   Its interval holds {held:.1%}; {taken:.1f} s to learn")
 
 
 def passengers(tiny):

@@ -1,4 +1,4 @@
-"""Inverse problems beside PyLops and plain methods: the figures of ``docs/inverse.rst``."""
+"""Inverse problems beside PyLops and baselines: the figures of ``docs/inverse.rst``."""
 
 import argparse
 import logging
@@ -112,8 +112,8 @@ def sources(n_seeds):
             scores.append(
                 [*(np.mean(truth.flat[top] != 0) for top in tops), np.sum(C[truth == 0] != 0)]
             )
-        found, plain, false = np.mean(scores, axis=0)
-        print(f"    {name:<14} deconvolve {found:.1%}, {false:.2f} false; the adjoint {plain:.1%}")
+        found, baseline, false = np.mean(scores, axis=0)
+        print(f"    {name:<14} deconvolve {found:.1%}, {false:.2f} false; adjoint {baseline:.1%}")
 
 
 def edges(side, n_times):

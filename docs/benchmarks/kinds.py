@@ -1,4 +1,4 @@
-"""The figures of ``docs/kinds.rst``: amounts, totals and angles beside plain methods.
+"""The figures of ``docs/kinds.rst``: amounts, totals and angles beside baselines.
 
 Each file is a CSV table of times by sensors. ``--rain`` takes hourly amounts, ``--counts`` counts
 per step, which are added up to totals, ``--wind`` directions, and ``--frozen`` readings with stuck
@@ -16,9 +16,8 @@ from scipy import signal
 import pygsp_joint as pj
 
 HIDDEN = 0.2
-FROZEN = (
-    48  # For scoring, a run of so many equal readings counts as stuck, and under 12 as healthy.
-)
+# For scoring, a run of so many equal readings counts as stuck, and one under 12 as healthy.
+FROZEN = 48
 
 
 def outages(truth, shortest, longest, seed):
@@ -57,9 +56,9 @@ def rain(truth, n_trials):
             "sampled share": model.sample(X, 10, seed=0)[hidden].sum() / 10 / total,
             "share as a level": pj.inpaint(G, X, kind="level")[hidden].sum() / total,
             "share by the others' mean": others.sum() / total,
-            "RMS over the others' mean's": np.linalg.norm(filled - truth[hidden])
+            "RMS relative to the others' mean": np.linalg.norm(filled - truth[hidden])
             / np.linalg.norm(others - truth[hidden]),
-            "90% band holds": ((low <= truth) & (truth <= high))[hidden].mean(),
+            "90% interval holds": ((low <= truth) & (truth <= high))[hidden].mean(),
         }
 
 
@@ -69,9 +68,9 @@ def counts(rates, n_trials):
         filled, (low, high) = model.inpaint(X), model.interval(X)
         line = pd.DataFrame(X.T).interpolate().to_numpy().T
         yield {
-            "MAE over a line's": abs(filled - truth).sum() / abs(line - truth).sum(),
+            "MAE relative to lines": abs(filled - truth).sum() / abs(line - truth).sum(),
             "steps backwards": (np.diff(filled) < 0).sum(),
-            "90% band holds": ((low <= truth) & (truth <= high))[hidden].mean(),
+            "90% interval holds": ((low <= truth) & (truth <= high))[hidden].mean(),
         }
 
 
@@ -85,7 +84,7 @@ def wind(truth, n_trials):
         low, high = model.interval(X)
         yield {
             **{n: abs((x - truth + 180) % 360 - 180)[hidden].mean() for n, x in guesses.items()},
-            "90% band holds": ((truth - low) % 360 <= high - low)[hidden].mean(),
+            "90% interval holds": ((truth - low) % 360 <= high - low)[hidden].mean(),
         }
 
 

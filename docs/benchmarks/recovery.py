@@ -1,4 +1,4 @@
-"""``make benchmark-recovery``: errors and times of the model, beside those of plain methods.
+"""``make benchmark-recovery``: errors and times of the model, beside those of baselines.
 
 ``AQI=folder`` adds AQI-36 (pm25_ground.txt, pm25_missing.txt, pm25_latlng.txt), ``LOS=folder`` adds
 Los-loop (los_speed.csv, los_adj.csv), and ``VICTORIA=folder`` adds Victoria's demand (demand.csv).
@@ -12,9 +12,9 @@ from functools import partial
 from itertools import product
 from pathlib import Path
 
+import baselines
 import forecasts
 import numpy as np
-import plain
 import samples
 from samples import DAY, array
 from scipy import ndimage, signal
@@ -48,14 +48,14 @@ def imputed(given):
 
 
 def compare(sample, given, hidden, error=rms, periods=()):
-    """Fill by the model and by its peers, and count what the model's band holds."""
+    """Fill by the model and by its peers, and count what the model's interval holds."""
     W, truth, table = sample.W, sample.X, sample.table(given)
     hidden = hidden & ~np.isnan(truth)
     peers = {
-        "Lines in time": partial(plain.lines, given),
-        "The neighbours' mean": partial(plain.neighbours, W, given),
-        "Regression on the others": partial(plain.regression, given),
-        **{f"Median of cycles of {p}": partial(plain.cycle_median, given, p) for p in periods},
+        "Lines in time": partial(baselines.lines, given),
+        "The neighbours' mean": partial(baselines.neighbours, W, given),
+        "Regression on the others": partial(baselines.regression, given),
+        **{f"Median of cycles of {p}": partial(baselines.cycle_median, given, p) for p in periods},
         "IterativeImputer": partial(imputed, given),
     }
     for method in ("sobolev", "wiener", "auto"):
@@ -72,7 +72,7 @@ def compare(sample, given, hidden, error=rms, periods=()):
     beside, near = (ndimage.maximum_filter1d(~np.isnan(given), width) for width in (3, 9))
     kinds = {"all": hidden, "beside a reading": hidden & beside, "deep": hidden & ~near}
     shares = (f"{name} {held[kind].mean():.1%}" for name, kind in kinds.items() if kind.sum() > 99)
-    print("    The 90% band holds:", ", ".join(shares), flush=True)
+    print("    The 90% interval holds:", ", ".join(shares), flush=True)
 
 
 def compare_each(sample, masks, tiny, **options):
@@ -125,18 +125,18 @@ def never_reporting(sample, folds, error, traits=None):
         return model.inpaint(given)[absent]
 
     methods = {
-        "The neighbours' mean": partial(plain.mean_of_neighbours, G.W.toarray()),
-        "Inverse distances": partial(plain.inverse_distances, points),
+        "The neighbours' mean": partial(baselines.mean_of_neighbours, G.W.toarray()),
+        "Inverse distances": partial(baselines.inverse_distances, points),
     }
     for label, table in {"": None, **({} if traits is None else {", with traits": traits})}.items():
-        methods[f"Kriging{label}"] = partial(plain.kriging, points, traits=table)
+        methods[f"Kriging{label}"] = partial(baselines.kriging, points, traits=table)
         methods[f"JointModel{label}"] = partial(by_model, traits=table)
     for name, method in methods.items():
         held = []
         errors = [method(np.where(fold[:, None], np.nan, X), fold) - X[fold] for fold in folds]
         row = "".join(f"{error(part):>7.2f}" for part in (*errors, np.vstack(errors)))
-        band = f"   Its 90% band holds {np.mean(held):.1%}" if held else ""
-        print(f"    {name:<26}{row}{band}", flush=True)
+        interval = f"   Its 90% interval holds {np.mean(held):.1%}" if held else ""
+        print(f"    {name:<26}{row}{interval}", flush=True)
 
 
 def unseen(tiny):
@@ -199,7 +199,7 @@ def long(tiny):
     X = seasons + signal.lfilter([2], [1, -0.7], noise) + rng.normal(0, 0.5, noise.shape)
     hidden = rng.random(X.shape) < 0.2
     given = np.where(hidden, np.nan, X)
-    report("Lines in time", partial(plain.lines, given), X, hidden)
+    report("Lines in time", partial(baselines.lines, given), X, hidden)
     peak = extra_memory(partial(report, "inpaint, auto", partial(pj.inpaint, W, given), X, hidden))
     print(f"    Its memory: {peak / 1e9:.2f} GB")
 
@@ -213,8 +213,8 @@ def wide(tiny):
     hidden = rng.random(X.shape) < 0.5
     given = np.where(hidden, np.nan, X)
     report("denoise, noise=0.5", partial(pj.denoise, J, X + rng.normal(0, 0.5, X.shape), 0.5), X)
-    report("Lines in time", partial(plain.lines, given), X, hidden)
-    report("The neighbours' mean", partial(plain.neighbours, W, given), X, hidden)
+    report("Lines in time", partial(baselines.lines, given), X, hidden)
+    report("The neighbours' mean", partial(baselines.neighbours, W, given), X, hidden)
     report("inpaint, auto", partial(pj.inpaint, J, given), X, hidden)
 
 

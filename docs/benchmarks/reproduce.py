@@ -10,10 +10,10 @@ import sys
 from functools import partial
 from pathlib import Path
 
+import baselines
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-import plain
 from scipy.io import loadmat
 
 import pygsp_joint as pj
@@ -58,7 +58,7 @@ def sea_temperatures(folder, ax, n_masks):
         f"Sea temperatures, {X.shape[0]} x {X.shape[1]}: RMS error in °C, mean of {n_masks} masks"
     )
     show("Kept", shares, ".0%")
-    show("Straight lines in time", errors(plain.lines))
+    show("Straight lines in time", errors(baselines.lines))
     failures = []
     for name, stored, colour, mark in (("Qiu", qiu, "C0", "o"), ("Giraldo", giraldo, "C1", "x")):
         weights = chosen(stored, "alpha"), chosen(stored, "epsilon")

@@ -92,7 +92,7 @@ def compare(title, W, variables):
         print(f"    {name:<16}" + "".join(f"{error:>12.3f}" for error in own) + f"{ratio:>11.2f}")
     low, high = model.interval(given)
     held = np.mean((low <= truth) & (truth <= high), (0, 1), where=scored)
-    print(f"    {'90% band holds':<16}" + "".join(f"{share:>12.0%}" for share in held), flush=True)
+    print(f"    {'In 90% interval':<16}" + "".join(f"{share:>12.0%}" for share in held), flush=True)
 
 
 if __name__ == "__main__":

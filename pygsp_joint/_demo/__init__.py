@@ -65,7 +65,7 @@ def _filling(trials: dict[str, filling.Trial]) -> None:
     errors = [trial.errors for trial in trials.values()]
     _table(list(trials), {name: [column[name] for column in errors] for name in errors[0]})
     held = " and ".join(f"{trial.held:.0%}" for trial in trials.values())
-    _say(f"The model's {filling.LEVEL:.0%} band holds {held} of the hidden readings.")
+    _say(f"The model's {filling.LEVEL:.0%} interval holds {held} of the hidden readings.")
 
 
 def _say(text: str) -> None:

@@ -1,4 +1,4 @@
-"""The plain methods that the model is compared with. Records are sensors by times, with NaN."""
+"""The baselines that the model is compared with. Records are sensors by times, with NaN."""
 
 import warnings
 
