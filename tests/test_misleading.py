@@ -155,7 +155,7 @@ def test_a_sensor_that_follows_others_is_filled_as_by_a_regression(rng):
     assert ((low < truth) & (truth < high))[3, gap].mean() > 0.8
 
 
-@pytest.mark.parametrize("seed", range(10, 14))
+@pytest.mark.parametrize("seed", [7, 10, 11, 12, 13, 35])
 def test_stations_with_offsets_of_their_own_get_no_wild_level(seed):
     rng, graph = np.random.default_rng(seed), pygsp.graphs.Sensor(36, seed=seed)
     X = rng.normal(size=80).cumsum() - rng.exponential(10, (36, 1)) + rng.normal(0, 0.1, (36, 80))

@@ -118,6 +118,21 @@ def test_variables_on_one_logger_leave_room_for_a_partner_on_another(rng):
     assert errors(pj.inpaint(G, given), truth, given).temp < 0.35
 
 
+def test_a_weaker_partner_stands_in_where_an_exact_one_has_holes_too(rng):
+    truth = weather(0, 480)[["temp"]]
+    given = with_outages(truth)
+    is_shared = given.temp.isnull() & (np.arange(480) // 12 % 8 == 0)
+    given["twin"] = truth.temp.where(~is_shared)
+    given["other"] = truth.temp + rng.normal(0, 0.6, truth.temp.shape)
+    assert errors(pj.inpaint(G, given).where(is_shared), truth, given).temp < 0.7
+
+
+def test_unrelated_variables_of_a_short_record_are_filled_as_alone():
+    truth = xr.Dataset({name: weather(605 + i, 120).temp for i, name in enumerate("uvw")})
+    given = with_outages(truth, 6)
+    assert_allclose(pj.inpaint(G, given).u, pj.inpaint(G, given.u))
+
+
 def test_a_partner_counts_only_at_the_stations_where_it_is_related(rng):
     """With the same weights at all stations, the error is 0.98."""
     other = TRUTH.temp + rng.normal(0, 0.1, (N, T))
