@@ -182,3 +182,10 @@ def test_a_hopeless_candidate_does_not_move_the_weights_of_the_others(rng):
     found = stack(groups, pooling)
     assert_allclose(found[:, :2], stack([own[:2] for own in groups], pooling), atol=1e-12)
     assert_allclose(found, [[2.25 / 3.25, 1 / 3.25, 0]] * len(found), atol=0.05)
+
+
+def test_a_candidate_that_is_exact_in_one_group_does_not_veto_the_others(rng):
+    usual = rng.normal(size=(2, 1000)) * [[1], [2]]
+    lucky = rng.normal(size=(2, 100)) * [[1], [0]]
+    weights = stack([usual, lucky], np.array([[10.0, 1], [1, 10]]))
+    assert weights[0, 0] > 0.2 and weights[1, 1] > 0.9

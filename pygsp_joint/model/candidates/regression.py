@@ -28,6 +28,8 @@ _STALE = 1.5  # They move only if their errors have grown to so many times their
 # A hole among the inputs moves so far towards its own estimate, and wholly so deep in a gap.
 _LEAST_SHARE, _DEEP = 0.4, 20
 _BORNE_OUT = 0.05  # The share of what was winsorised that the other sensors must imply.
+_PRIOR_ERRORS = 100  # That outliers are false is worth so many usual squared errors.
+_PROOF = 1 / 3  # Slopes hold less well at peaks. So this share of what they imply proves those.
 _SLOW_LAG = 8  # The errors' memory is told from their correlation at this lag, over that at 1.
 _MOST_MEMORY, _LEAST_NOISE = 0.999, 1e-4
 
@@ -57,68 +59,73 @@ class Regression(Candidate):
     is_settled: bool = False
 
     def fitted(self, panel: Panel, first: FirstPass) -> Self:
-        if self.inputs.size:
-            values, inputs = self._completed(panel, first), self.inputs
+        values, known, inputs = self.scaling.standardise(first.guess), panel.known, self.inputs
+        if inputs.size:
+            values = self._completed(panel, first)
         else:
-            values = self.scaling.standardise(first.guess)
             # A sensor without readings only repeats the others, or this very one.
-            reported = values * panel.known.any(axis=(1, 2), keepdims=True)
+            reported = values * known.any(axis=(1, 2), keepdims=True)
             inputs = nearest(panel.network.weights, _INPUTS + 1, reported)[:, 1:]
-        blank = replace(self, inputs=inputs, slopes=np.zeros(inputs.shape))
-        has_some = panel.known.sum(axis=(1, 2)) >= _FEWEST_READINGS
-        slopes = blank._slopes(values, panel.known, has_some, _PENALTIES[:-1])
-        errors = np.where(panel.known, values - _sums(values, inputs, slopes), np.nan)
+        own = replace(self, inputs=inputs, slopes=np.zeros(inputs.shape))
+        has_some = known.sum(axis=(1, 2)) >= _FEWEST_READINGS
+        own = replace(own, slopes=own._slopes(values, known, has_some, _PENALTIES[:-1]))
+        errors = np.where(known, values - own._sums(values), np.nan)
         intercepts = mean_of(errors, (1, 2))
-        return type(self)(
-            self.scaling, inputs, slopes, intercepts, *_error_model(errors - intercepts)
-        )
+        variances, memory, noise = _error_model(errors - intercepts)
+        return replace(own, intercepts=intercepts, variances=variances, memory=memory, noise=noise)
+
+    def true_peaks(self, panel: Panel, first: FirstPass) -> float:
+        """Tell how far what was winsorised shows in the other sensors too, from 0 to 1."""
+        values, excess = self._split(panel, first)
+        implied, missed = self._sums(excess) * panel.known, self._errors(values) + excess
+        evidence = np.sum(implied**2) + _PRIOR_ERRORS * self.variances.mean()
+        return float(np.clip(np.sum(implied * missed) / evidence / _PROOF, 0, 1))
 
     def adapted(self, panel: Panel, first: FirstPass, onward: bool) -> Self:
         own = replace(self, scaling=self.scaling.with_newcomers(panel.values))
-        return replace(own, is_settled=onward)._moved(
-            own._completed(panel, first), panel.known, np.ones(len(self.inputs), bool)
-        )
+        own = own._moved(own._completed(panel, first), panel.known, np.True_)
+        return replace(own, is_settled=onward)
 
     def predict(self, panel: Panel, first: FirstPass) -> NDArray:
         own = replace(self, scaling=self.scaling.with_newcomers(panel.values))
-        values = own._completed(panel, first)
-        own = (
-            own
-            if own.is_settled
-            else own._moved(values, panel.known, np.sum(~panel.known, axis=(1, 2)) > 0)
-        )
-        found = own.scaling.restore(own._estimates(values, panel.known))
-        return np.where(
-            panel.known, first.guess, np.where(own.scaling.level_error > 0, np.nan, found)
-        )
+        values, known = own._completed(panel, first), panel.known
+        own = own._moved(values, known, (~known).any(axis=(1, 2)))
+        found = own.scaling.restore(own._estimates(values, known))
+        return np.where(known, first.guess, np.where(own.scaling.level_error > 0, np.nan, found))
+
+    def _split(self, panel: Panel, first: FirstPass) -> tuple[NDArray, NDArray]:
+        """Return the first pass, and the excess of the readings over it."""
+        values = self.scaling.standardise(first.guess)
+        return values, np.where(panel.known, self.scaling.standardise(panel.values) - values, 0)
+
+    def _sums(self, values: NDArray) -> NDArray:
+        matrix = np.zeros((len(values), len(values)))
+        np.put_along_axis(matrix, self.inputs, self.slopes, axis=1)
+        return np.tensordot(matrix, values, 1)
 
     def _estimates(self, values: NDArray, known: NDArray) -> NDArray:
         errors = self._errors(values)
         return values - errors + _smoothed(np.where(known, errors, np.nan), self.memory, self.noise)
 
     def _errors(self, values: NDArray) -> NDArray:
-        return values - self.intercepts - _sums(values, self.inputs, self.slopes)
+        return values - self.intercepts - self._sums(values)
 
     def _completed(self, panel: Panel, first: FirstPass) -> NDArray:
         """Return the inputs: the first pass, moved towards this regression's own estimates.
 
-        A winsorised reading is restored if the other sensors bear it out.
+        An outlier is restored if the other sensors bear it out.
         """
-        values = self.scaling.standardise(first.guess)
-        excess = np.where(panel.known, self.scaling.standardise(panel.values) - values, 0)
-        values = values + excess * (
-            _sums(excess, self.inputs, self.slopes) * excess > _BORNE_OUT * excess**2
-        )
+        values, excess = self._split(panel, first)
+        is_borne_out = self._sums(excess) * excess > _BORNE_OUT * excess**2
+        values = values + excess * is_borne_out
+        estimates = self._moved(values, panel.known, np.False_)._estimates(values, panel.known)
         share = np.minimum(_LEAST_SHARE + depths(panel.known) / _DEEP, 1) * ~panel.known
-        own = (
-            self
-            if self.is_settled
-            else self._moved(values, panel.known, np.zeros(len(values), bool))
-        )
-        return values + share * (own._estimates(values, panel.known) - values)
+        return values + share * (estimates - values)
 
-    def _moved(self, values: NDArray, known: NDArray, chosen: NDArray) -> Self:
+    def _moved(self, values: NDArray, known: NDArray, chosen: NDArray | np.bool_) -> Self:
         """Move the slopes of some sensors, and all intercepts, as far as a later record shows."""
+        if self.is_settled:
+            return self
         squares = mean_of(np.where(known, self._errors(values) ** 2, np.nan), (1, 2))
         chosen = chosen & (squares > _STALE * self.variances).ravel()
         chosen &= known.sum(axis=(1, 2)) >= _FEWEST_TO_ADAPT
@@ -147,12 +154,6 @@ class Regression(Candidate):
                 table[:-1].T, left, len(steps) * penalties, factors
             ).weights
         return slopes
-
-
-def _sums(values: NDArray, inputs: NDArray, slopes: NDArray) -> NDArray:
-    matrix = np.zeros((len(values), len(values)))
-    np.put_along_axis(matrix, inputs, slopes, axis=1)
-    return np.tensordot(matrix, values, 1)
 
 
 def _error_model(errors: NDArray) -> tuple[NDArray, NDArray, NDArray]:

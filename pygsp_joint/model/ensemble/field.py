@@ -30,7 +30,7 @@ class Field:
     A hole's kind is its depth among the ``edges``, and whether it is in a blackout. ``groups`` has
     the group of each kind at each sensor. The leading candidate also gives scores, and the spread
     for an interval. If it has terms, there is a fallback without them. ``overview`` and ``notes``
-    are what the summary says.
+    are what the summary says. ``true_peaks`` is how far outliers showed in other sensors too.
     """
 
     candidates: dict[str, Candidate]
@@ -42,6 +42,7 @@ class Field:
     forecaster: Forecaster | None = None
     overview: str = ""
     notes: tuple[str, ...] = ()
+    true_peaks: Annotated[float, "share"] | None = None
 
     def check(self) -> None:
         """Refuse stored weights and intervals that do not fit the candidates and the groups."""
@@ -144,10 +145,11 @@ class Field:
         return self.kriging.completed(found, panel, ahead=True) if self.kriging else found
 
     def _start(self, panel: Panel, *, follow: bool = True) -> Start:
-        key = (self, follow and self.leader.mean.level_span > 0)
-        if key not in panel.memo:
-            panel.memo[key] = first_pass(self.leader, self.fallback, panel, follow=follow)
-        return panel.memo[key]
+        """A score must neither ``follow`` the record's levels nor its peaks."""
+        how = (follow and self.leader.mean.level_span > 0, follow * (self.true_peaks or 0))
+        if (self, how) not in panel.memo:
+            panel.memo[self, how] = first_pass(self.leader, self.fallback, panel, *how)
+        return panel.memo[self, how]
 
     def _continued(self, panel: Panel) -> Prediction:
         """Steps at which all sensors are silent are forecast like the steps after them."""

@@ -18,6 +18,7 @@ from pygsp_joint.model.residuals.solver import QUICK
 
 _DEEP = 0.3  # A blackout is deep this share of a cycle from the nearest reading.
 _QUIET = 0.5  # An hour is quiet if its variance is below this share of the day's.
+_GROSS = 4.0  # In deviations. At twice this, no outlier is taken for a true peak.
 _RECENT = 48  # A forecast fills so many last steps by the model, and earlier ones by lines.
 
 
@@ -53,17 +54,23 @@ class Start(NamedTuple):
 
 
 def first_pass(
-    leader: GaussianModel, fallback: GaussianModel, panel: Panel, *, follow: bool
+    leader: GaussianModel, fallback: GaussianModel, panel: Panel, follow: bool, kept: float = 0.0
 ) -> Start:
-    """Winsorise the outliers, and fill the holes by the leader, or else by the fallback."""
+    """Winsorise the outliers, and fill the holes by the leader, or else by the fallback.
+
+    An outlier that is not gross gets back the share ``kept`` of its excess.
+    """
     known, network = panel.known, panel.network
     path = leader.mean.path(panel, follow=follow)
     # In quiet hours, any event would be an outlier to the terms. So the fallback looks for those.
     own = fallback.mean.path(panel, follow=follow) if leader.has_terms else path
     if not path.fits:
         leader, path = fallback, own
-    start = interpolated(own.scaling.standardise(panel.values), known)
-    start = without_outliers(fallback.residuals.gaussian(panel.n_times), start, known, network)
+    given = interpolated(own.scaling.standardise(panel.values), known)
+    start = without_outliers(fallback.residuals.gaussian(panel.n_times), given, known, network)
+    if kept:
+        excess = (given - start) * known
+        start = start + kept * excess * np.clip(2 - abs(excess) / _GROSS, 0, 1)
     if leader.has_terms:
         start = interpolated(path.scaling.standardise(own.scaling.restore(start)), known)
     posterior = leader.residuals.posterior(start, known, network)

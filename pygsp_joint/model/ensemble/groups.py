@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from pygsp_joint.model.data.gaps import groups_of
 from pygsp_joint.model.validation.calibration import Calibration, calibrate
+from pygsp_joint.model.validation.splits import OUTAGE
 from pygsp_joint.model.validation.stacking import stack
 
 EDGES = (2, 5, 30)  # Depths that part single holes, short gaps, outages and long gaps.
@@ -15,10 +16,12 @@ DRAWS = 3  # For the spread of each hole. More hardly narrow an interval.
 _DEEPEST, _N_KINDS = len(EDGES), 2 * len(EDGES) + 2
 # What other holes are worth beside the readings of one kind: less, if those are in blackouts.
 _POOLED_READINGS, _POOLED_SCORES = (500, 50), (100, 20)  # For weights, and for an interval.
-_EQUAL_WEIGHTS_PRIOR = 6  # In readings' worth. It decides when few were held out.
+_POOLED_GAPS = 40  # What all long gaps are worth, in independent errors, for the shape of one's.
+_EQUAL_WEIGHTS_PRIOR = 3  # In outages' worth. It decides when a few make most of the error.
 _LONG_GAP_PRIOR = 4  # What is assumed of a long gap is worth so many independent errors in it.
+_REGRESSION_PRIOR = 2  # Its odds in a long gap, if no candidate does better in such gaps.
 _NARROWEST = 0.5  # Of the leader's own interval. Only in a long gap is the stack that much better.
-_STEADY = 0.3  # A floor is this share of the median error, and in a long gap all of it.
+_STEADY, _IN_LONG_GAPS = 0.3, 2.0  # Floors, in median errors.
 _LAG = 8  # Errors are taken to be independent as far as they differ after so many steps.
 
 
@@ -39,67 +42,74 @@ class Interval(NamedTuple):
         return np.hypot(spread, self.floors[groups]) * self.calibration.at(deviations, groups)
 
 
-class Groups(NamedTuple):
+class Groups:
     """Each kind of hole is a group. So are the depths of each sensor with a long held-out gap.
 
     ``table`` is that of a field, ``kinds`` has each group's kind, and ``held`` the group of each
-    held-out reading. ``independent`` counts the independent errors in each long gap.
+    ``hidden`` reading.
     """
 
-    table: NDArray
-    kinds: NDArray
-    held: NDArray
-    independent: NDArray
-
-    @classmethod
-    def of(cls, known: NDArray, hidden: NDArray, long_gaps: NDArray, errors: NDArray) -> Self:
-        """Group the ``hidden`` readings, on which the candidates made these ``errors``."""
-        table = np.tile(np.arange(_N_KINDS), (len(known), 1))
+    def __init__(self, known: NDArray, hidden: NDArray, long_gaps: NDArray) -> None:
         sensors = np.flatnonzero((long_gaps & hidden).any(axis=(1, 2)))
-        table[sensors, _DEEPEST - 1 : _DEEPEST + 1] = _N_KINDS + np.arange(len(sensors))[:, None]
-        kinds = np.r_[:_N_KINDS, [_DEEPEST] * len(sensors)].astype(int)
-        held = groups_of(known, EDGES, table)[hidden]
-        counts = [_independent(errors[:, held == group]) for group in range(_N_KINDS, len(kinds))]
-        return cls(table, kinds, held, np.array(counts))
+        self.table = np.tile(np.arange(_N_KINDS), (len(known), 1))
+        self.table[sensors, _DEEPEST - 1 : _DEEPEST + 1] = _N_KINDS + np.c_[: len(sensors)]
+        self.kinds = np.r_[:_N_KINDS, [_DEEPEST] * len(sensors)].astype(int)
+        self.held = groups_of(known, EDGES, self.table)[hidden]
+        self._outages = np.flatnonzero(hidden) // OUTAGE
 
     def stacked(self, errors: NDArray, is_regression: NDArray) -> NDArray:
         """Return each group's weights, from the candidates' errors.
 
-        A slow swing can favour any candidate in one long gap. So there, half of the weight is
-        assumed to be the regression's, and half to go as in an outage.
+        A slow swing can favour any candidate in one long gap. So there, the weight is assumed to
+        be partly the regression's, and else to go as in an outage.
         """
-        pooling = self._pooling(_POOLED_READINGS, 0)
-        # If a few readings make most of the error, those few are all the evidence.
-        squares = (errors**2).min(axis=0) / ((errors**2).max() + 1e-300) + 1e-100
+        tables, best = self._split(errors), errors[abs(errors).sum(axis=1).argmin()]
+        squares = np.bincount(self._outages, (best / (abs(best).max() + 1e-300)) ** 2) + 1e-100
         penalty = _EQUAL_WEIGHTS_PRIOR * (squares**2).sum() / squares.sum() ** 2
-        weights = stack(self._split(errors), pooling, penalty, squared=2)
-        assumed = (weights[_DEEPEST - 1] + is_regression) / (1 + is_regression.sum())
-        trust = self.independent[:, None] ** 2 / (
-            self.independent[:, None] ** 2 + _LONG_GAP_PRIOR**2
-        )
-        weights[_N_KINDS:] = assumed + trust * (weights[_N_KINDS:] - assumed)
+        weights = stack(tables, self._pooling(_POOLED_READINGS, 1), penalty, squared=2)
+
+        sizes = abs(errors).sum(axis=1, where=self.held >= _N_KINDS) + 1e-300
+        odds = _REGRESSION_PRIOR * is_regression * sizes.min() / sizes
+        assumed = (weights[_DEEPEST - 1] + odds) / (1 + odds.sum())
+        for own, table in zip(weights[_N_KINDS:], tables[_N_KINDS:], strict=True):
+            count = _independent(table[(table**2).sum(axis=1).argmin()])
+            own += _prior_share(count) * (assumed - own)
         return weights
 
     def calibrated(self, errors: NDArray, spread: NDArray) -> tuple[Interval, NDArray]:
-        """Fit each group's interval. Also return the errors over their standard errors."""
-        is_long = self.kinds == _DEEPEST
-        medians = [np.median(abs(own)) if own.size else 0.0 for own in self._split(errors)]
-        floors = np.where(is_long, 1, _STEADY) * medians
-        scores = errors / np.hypot(spread, floors[self.held])
-        freedom = np.where(is_long, max(self.independent.sum() or np.inf, _LONG_GAP_PRIOR), np.inf)
-        pooling = self._pooling(_POOLED_SCORES, _LONG_GAP_PRIOR)
+        """Fit each group's interval. Also return the errors over their standard errors.
+
+        In a long gap, the spread may be far off. There, a high floor leaves it little say. Such
+        gaps share the shape of their errors, and the size as far as their own errors are few.
+        """
+        is_long, own = self.kinds == _DEEPEST, np.s_[_N_KINDS:]
+        medians, spreads = (
+            np.array([np.median(abs(x)) + 1e-100 if x.size else 0.0 for x in self._split(values)])
+            for values in (errors, spread)
+        )
+        floors, sizes = medians * np.where(is_long, 1, _STEADY), np.ones(len(medians))
+        floors[own] = _IN_LONG_GAPS * np.maximum(medians, spreads)[own]
+        sizes[own] = _IN_LONG_GAPS * medians[own] / floors[own]
+        scores = errors / np.hypot(spread, floors[self.held]) / sizes[self.held]
+
+        counts = np.array([_independent(x) for x in self._split(errors)[own]])
+        if len(counts):
+            common = np.sqrt(np.mean(medians[own] ** 2))
+            floors[_DEEPEST] = _IN_LONG_GAPS * common
+            sizes[own] *= np.sqrt(1 + _prior_share(counts) * ((common / medians[own]) ** 2 - 1))
+        freedom = np.where(is_long, max(counts.sum() or np.inf, _LONG_GAP_PRIOR), np.inf)
+        pooling = self._pooling(_POOLED_SCORES, counts / _POOLED_GAPS)
         found = calibrate(self._split(scores), pooling, freedom)
         quantiles = np.maximum(found.quantiles, _NARROWEST * found.knots * ~is_long[:, None])
-        return Interval(Calibration(found.knots, quantiles), floors, DRAWS), scores
+        return Interval(Calibration(found.knots, quantiles * sizes[:, None]), floors, DRAWS), scores
 
     def _split(self, values: NDArray) -> list[NDArray]:
         return [values[..., self.held == group] for group in range(len(self.kinds))]
 
-    def _pooling(self, worths: tuple[float, float], of_outages: float) -> NDArray:
+    def _pooling(self, worths: tuple[float, float], own: NDArray | float) -> NDArray:
         """Let a kind with few readings lean on the kind that is most like it, or on all readings.
 
-        A sensor's own long gap counts as much as all of them together. If its errors are few,
-        outages count too, as ``of_outages`` independent ones.
+        A sensor's ``own`` long gap counts as so many times all of them together.
         """
         counts = np.bincount(self.held, minlength=len(self.kinds))
         rows: list[NDArray] = []
@@ -107,15 +117,18 @@ class Groups(NamedTuple):
             is_blackout, depth = divmod(kind, _DEEPEST + 1)
             prior = rows[-1] if depth == _DEEPEST else rows[depth] if is_blackout else counts
             rows.append(counts * (self.kinds == kind) + worths[is_blackout] * prior / prior.sum())
-        own = np.eye(len(counts))[_N_KINDS:] + rows[_DEEPEST] / rows[_DEEPEST].sum()
-        outages = rows[_DEEPEST - 1] / rows[_DEEPEST - 1].sum()
-        return np.vstack([rows, own + np.outer((of_outages / self.independent) ** 2, outages)])
+        sensors = np.eye(len(counts))[_N_KINDS:] * np.c_[own]
+        return np.vstack([rows, sensors + rows[_DEEPEST] / rows[_DEEPEST].sum()])
+
+
+def _prior_share(independent: NDArray | float) -> NDArray | float:
+    """Return the share of what is assumed, beside so many independent errors in a long gap."""
+    return 1 / (1 + (independent / _LONG_GAP_PRIOR) ** 2)
 
 
 def _independent(errors: NDArray) -> float:
-    """Count the independent errors of the best candidate, as in an autoregression of order 1."""
-    if errors.shape[1] <= _LAG:
+    """Count the independent ones among consecutive errors, as in an autoregression of order 1."""
+    if len(errors) <= _LAG:
         return 1.0
-    best = errors[(errors**2).sum(axis=1).argmin()]
-    change = np.mean((best[_LAG:] - best[:-_LAG]) ** 2) / (2 * np.mean(best**2) + 1e-300)
-    return max(len(best) / _LAG * min(change / (2 - min(change, 1)), 1), 1.0)
+    change = np.mean((errors[_LAG:] - errors[:-_LAG]) ** 2) / (2 * np.mean(errors**2) + 1e-300)
+    return max(len(errors) / _LAG * min(change / (2 - min(change, 1)), 1), 1.0)

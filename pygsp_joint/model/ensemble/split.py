@@ -23,6 +23,7 @@ from pygsp_joint.spectrum.records import SEED
 
 _HUGE = 2_000_000  # Values. Above this, only the leader gets a VAR.
 _FEWEST_HELD_OUT = 20
+_MUCH_HIDDEN = 0.2  # If so many sensors are in held-out long gaps, the others are needed there.
 _GROSS = 3.0  # In a sensor's deviations. A smaller spike may be the sharp peak of a cycle.
 _WITHOUT_ROOTS = "the Gaussian model without roots"
 
@@ -47,7 +48,8 @@ class TrainingSplit:
         self._sound = panel.with_values(np.where(is_gross, cleaned, readings))
         mean = self._mean(scaling)
 
-        self.hidden = self.long_gaps | holdout(known, mean.cycles.lengths[0] if mean.cycles else 0)
+        others = holdout(known, mean.cycles.lengths[0] if mean.cycles else 0)
+        self.hidden = self.long_gaps | others & (self.long_gaps.mean(axis=0) < _MUCH_HIDDEN)
         if min(self.hidden.sum(), (known & ~self.hidden).sum()) < _FEWEST_HELD_OUT:
             self.hidden[:] = False
         self.training = self._sound.hiding(self.hidden)

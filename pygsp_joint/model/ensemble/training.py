@@ -35,7 +35,7 @@ def fit_field(
         field = _validated(split, intervals)
     else:
         candidates: dict[str, Candidate] = dict(split.stationary)
-        groups = Groups.of(split.training.known, split.hidden, split.long_gaps, np.empty((0, 0)))
+        groups = Groups(split.training.known, split.hidden, split.long_gaps)
         weights = {name: np.full(len(groups.kinds), 1.0 * (name == LEADER)) for name in candidates}
         interval, notes = Interval.gaussian(len(groups.kinds)), (summary.UNTESTED,)
         field = Field(candidates, weights, EDGES, groups.table, interval, notes=notes)
@@ -69,7 +69,7 @@ def _validated(split: TrainingSplit, intervals: bool) -> Field:
         alone[name] = errors[LEADER] + change[hidden]
     table = np.array(list(errors.values()))
     relative = table / np.broadcast_to(sizes, hidden.shape)[hidden]
-    groups = Groups.of(panel.known, hidden, split.long_gaps, relative)
+    groups = Groups(panel.known, hidden, split.long_gaps)
     weights = groups.stacked(relative, np.array([name == Regression.kind for name in errors]))
 
     report: tuple[str, tuple[str, ...]] = ("", ())
@@ -90,7 +90,9 @@ def _validated(split: TrainingSplit, intervals: bool) -> Field:
     split.guess = first.guess
     candidates |= split.refitted(models, used)
     candidates = {name: candidates[name].fitted(split.panel, whole) for name in kept}
-    return Field(candidates, kept, EDGES, groups.table, interval, None, None, *report)
+    regression = candidates.get(Regression.kind)
+    peaks = regression.true_peaks(split.panel, whole) if isinstance(regression, Regression) else 0
+    return Field(candidates, kept, EDGES, groups.table, interval, None, None, *report, peaks)
 
 
 def _baselines(panel: Panel, first: FirstPass) -> list[Candidate]:

@@ -15,7 +15,7 @@ _COPIED = 0.12  # At most, in the shape of the record's own holes.
 _SCATTERED = 0.03
 _IN_OUTAGES = 0.05
 _IN_BLACKOUTS = 0.03
-_OUTAGE = 24  # Steps.
+OUTAGE = 24  # Steps.
 _OUTAGE_FOLDS = 4
 _LONG = 0.1  # A gap is long if it takes this share of the record, and two outages.
 _OF_ITS_READINGS = 1 / 3  # At most this share of a sensor's readings is held out as another.
@@ -40,12 +40,12 @@ def holdout(known: NDArray, cycle: int = 0) -> NDArray:
     rng = np.random.default_rng(SEED)
     n_vertices, _, n_times = known.shape
     own = ~known & known.any(axis=(1, 2), keepdims=True) & ~_in_long_gaps(known)
-    length = max(1, min(_OUTAGE, n_times // 8))
+    length = max(1, min(OUTAGE, n_times // 8))
     # Whole periods of the holes are left out, which keeps outages whole and simultaneous. Where
     # most values are missing, short gaps are chance, and single readings are more like them.
     period = max(3 * length, min(cycle, n_times // 10))
     lots = rng.random(n_times // period + 1)[np.arange(n_times) // period]
-    by_chance = (own.mean() > 0.4) & (gap_lengths(known) < _OUTAGE)
+    by_chance = (own.mean() > 0.4) & (gap_lengths(known) < OUTAGE)
     lots = np.where(by_chance, rng.random(known.shape), lots)
     copied = own & (lots * own.mean() < _COPIED)
     moved = np.roll(copied, (min(3, n_vertices - 1), n_times // 3), axis=(0, 2))
@@ -70,7 +70,7 @@ def long_holdout(known: NDArray) -> NDArray:
         length = int(min(is_long[sensor].sum(axis=1).max(), _OF_ITS_READINGS * known[sensor].sum()))
         record, time = np.unravel_index(stretches[sensor].argmax(), known.shape[1:])
         start = time + max(stretches[sensor, record, time] - length, 0) // 2
-        hidden[sensor, record, start : start + length] = length >= _OUTAGE
+        hidden[sensor, record, start : start + length] = length >= OUTAGE
     return known & hidden
 
 
@@ -80,7 +80,7 @@ def outage_folds(known: NDArray) -> list[NDArray]:
     A few storms or outbreaks make most of a sum, so a sample of the readings would not do there.
     """
     steps, vertices = np.arange(known.shape[2]), np.arange(len(known))[:, None, None]
-    turns = (steps // np.clip(known.shape[2] // 16, 1, _OUTAGE) + vertices) % _OUTAGE_FOLDS
+    turns = (steps // np.clip(known.shape[2] // 16, 1, OUTAGE) + vertices) % _OUTAGE_FOLDS
     return _usable([turns == fold for fold in range(_OUTAGE_FOLDS)], known)
 
 
@@ -101,7 +101,7 @@ def subsample(count: int, most: int, seed: int = 0) -> NDArray:
 
 def _in_long_gaps(known: NDArray) -> NDArray:
     """Mark the long gaps of the sensors that report. Blackouts are none."""
-    is_long = gap_lengths(known) >= max(2 * _OUTAGE, _LONG * known.shape[2])
+    is_long = gap_lengths(known) >= max(2 * OUTAGE, _LONG * known.shape[2])
     return is_long & known.any(axis=2, keepdims=True) & known.any(axis=0)
 
 

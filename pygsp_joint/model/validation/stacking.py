@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import linalg, optimize
 
 _HOPELESS = 1.7  # A candidate with so many times the best one's error would only blur the choice.
+_WORST = 4.0  # One group counts a candidate as at most so many times worse, or it would veto it.
 _LEAST_WEIGHT = 0.02  # A smaller weight is not worth the candidate's time.
 _LARGE_ERROR = 4.0  # In RMS errors. Larger ones count less than their square.
 _FEWEST_ERRORS = 30  # Some weights would fit fewer by chance, and these would then outvote all.
@@ -25,18 +26,18 @@ def stack(
     ``errors`` has a table of candidates by samples for each group, such as a depth of gap or a
     horizon. A group also learns from the others, by its row of ``pooling``. The loss is the
     absolute error, plus the squared error times ``squared``. ``penalties`` are ridges on the
-    weights, times the square of each one's loss over the best. So equal ones pull towards equal
-    weights among equally good candidates.
+    weights, times the fourth power of each one's loss over the best. So equal ones pull towards
+    equal weights among equally good candidates.
     """
     counts = np.array([table.shape[1] for table in errors])
     is_seen = counts >= min(_FEWEST_ERRORS, counts.max())
     pooling = pooling[:, is_seen] + 1e-9
     pooling /= pooling.sum(axis=1, keepdims=True)
-    tables = list(compress(errors, is_seen))
-    sizes = np.array([abs(table).mean(axis=1) for table in tables]) + 1e-12
-    tables = [table / size.min() for table, size in zip(tables, sizes, strict=True)]
-    sizes = np.exp(pooling @ np.log(sizes))
-    useful = sizes <= _HOPELESS * sizes.min(axis=1, keepdims=True)
+    sizes = np.array([abs(table).mean(axis=1) for table in compress(errors, is_seen)]) + 1e-12
+    ratios = np.minimum(sizes / sizes.min(axis=1, keepdims=True), _WORST)
+    tables = list(map(np.multiply, compress(errors, is_seen), (ratios / sizes)[..., None]))
+    ratios = np.exp(pooling @ np.log(ratios))
+    useful = ratios <= _HOPELESS * ratios.min(axis=1, keepdims=True)
 
     weights = useful / useful.sum(axis=1, keepdims=True)
     penalties, squared = penalties + 0 * weights, np.broadcast_to(squared, len(weights))
@@ -45,16 +46,16 @@ def stack(
         for group, own in enumerate(np.tensordot(pooling, moments, 1)):
             kept = useful[group]
             own = own[np.ix_(kept, kept)] / (np.diag(own)[kept].min() + 1e-12)
-            weights[group, kept] = _least_variance(
-                own + np.diag(penalties[group, kept] * np.diag(own) ** 2 + 1e-6)
-            )
+            ridges = penalties[group, kept] * np.minimum(np.diag(own), _WORST) ** 4
+            weights[group, kept] = _least_variance(own + np.diag(ridges + 1e-6))
     weights = np.maximum(weights - _LEAST_WEIGHT, 0)
     return weights / weights.sum(axis=1, keepdims=True)
 
 
 def _reweighted_moments(errors: NDArray, weights: NDArray, squared: float) -> NDArray:
     """Near these weights, an absolute error is a square over its own size."""
-    sizes = abs(weights @ errors) + 1e-9
+    sizes = abs(weights @ errors)
+    sizes += max(0.7 - sizes.mean(), 0.01)  # The best candidate's are 1, unless it is exact.
     absolute = 1 / (sizes + 0.1 * sizes.mean()) / sizes.mean()
     variance = np.mean(sizes**2)
     huber = 1 / np.sqrt(1 + sizes**2 / (_LARGE_ERROR**2 * variance)) / variance
