@@ -153,6 +153,8 @@ def test_a_sensor_that_follows_others_is_filled_as_by_a_regression(rng):
     assert rms((model.inpaint(given) - truth)[3, gap]) < 1.15 * rms((plain - truth[3])[gap])
     low, high = model.interval(given)
     assert ((low < truth) & (truth < high))[3, gap].mean() > 0.8
+    needed = 2 * np.quantile(abs(plain - truth[3])[gap], 0.9)
+    assert np.median((high - low)[3, gap]) < 1.5 * needed
 
 
 @pytest.mark.parametrize("seed", [7, 10, 11, 12, 13, 35])
@@ -171,3 +173,37 @@ def test_a_sensor_that_begins_late_in_a_later_record_is_filled_from_its_readings
     model = pj.JointModel.from_data(G, given[:, :300])
     assert rms((model.inpaint(given[:, 300:]) - truth[:, 300:])[2, 320:340]) < 0.3 * 30
     assert rms(model.forecast(given[:, :690], 1)[2] - truth[2, 690]) < 30
+
+
+@pytest.mark.parametrize("are_shared", [True, False])
+def test_peaks_pass_into_a_fill_only_if_other_sensors_show_them(are_shared, rng):
+    peaks = 2 * (rng.random((8, 1000)) < 0.01)
+    clean = np.tile(drifting(rng, (4, 1000), 0.99), (2, 1)) + 0.05 * rng.normal(size=(8, 1000))
+    X = clean + (np.tile(peaks[:4], (2, 1)) if are_shared else peaks)
+    holes = np.zeros(X.shape, bool)
+    holes[0, 600:900] = holes[1, 100:400] = True
+    truth = X if are_shared else clean
+    filled = pj.inpaint(pygsp.graphs.Ring(8), np.where(holes, np.nan, X))
+    assert rms((filled - truth)[holes]) < 2 * rms((np.roll(truth, 4, axis=0) - truth)[holes])
+
+
+def daily_trips(holiday, rng):
+    """Four weeks with quiet weekends, and three days off."""
+    week = np.array([1, 1, 1, 1, 1, 0.6, 0.45])
+    trips = np.tile(week, 4)[:, None] * [9, 5, 3, 2] * rng.normal(1, 0.02, (28, 4))
+    trips[holiday : holiday + 3] *= 0.4
+    return pd.DataFrame(trips, pd.date_range("2024-03-04", periods=28))
+
+
+@pytest.mark.parametrize("holiday", [0, 3, 12])
+def test_three_weeks_of_days_show_their_week_despite_a_holiday(holiday, rng):
+    trips = daily_trips(holiday, rng)
+    ahead = pj.JointModel.from_data(G, trips[:21]).forecast(trips[:21], 7)
+    assert abs(ahead / trips[21:] - 1).to_numpy().mean() < 0.1  # Each column's mean errs by 0.3.
+
+
+@pytest.mark.parametrize("holiday", [7, 9, 10, 14])
+def test_a_holiday_that_hides_the_week_makes_no_wild_forecast(holiday, rng):
+    trips = daily_trips(holiday, rng)
+    ahead = pj.JointModel.from_data(G, trips[:21]).forecast(trips[:21], 7)
+    assert rms((ahead - trips[21:]).to_numpy()) < 1.5 * rms((trips[21:] - trips.mean()).to_numpy())

@@ -29,6 +29,7 @@ from pygsp_joint.model.forecast.spillover import Spillover
 from pygsp_joint.model.stats.averages import at, level_and_scale, trailing_mean
 from pygsp_joint.model.validation.splits import subsample
 
+_FEW_STEPS = 8  # Folds of a record that is not far longer cannot tell that a fit is wild.
 _CLOSEST = 7  # The sensors of a local mean.
 # The origins of a correction, which has few weights that all sensors share. Where there are
 # analogues, the one without them serves only records shorter than a period.
@@ -177,7 +178,7 @@ class Autoregression(Candidate):
             column = np.s_[..., index : index + 1]
             own, spilled, errors, scored = (table[column] for table in (*tables, test.scored))
             features = features_of(own, spilled, test.ahead[column])
-            found, change = regress(features, errors, scored)
+            found, change = regress(features, errors, scored, (_FEW_STEPS / z[0].size) ** 2)
             weights.append(found)
             left[column] = errors - change
             both = features | _nonlinear(change, volatility, horizon)

@@ -24,11 +24,10 @@ _ORIGINS = Budget(340_000, 192, 2_000)
 _FEWEST_ORIGINS = 3  # The errors from fewer may be small only because they were fitted.
 _MOST_SAMPLES = 20_000  # Of errors at one horizon. More would give the same weights.
 
-_NEAR = (
-    0.1  # Beyond this share of a cycle, holidays rule the squared errors, which then count less.
-)
+_NEAR = 0.1  # Beyond this share of a cycle, holidays rule the squared errors, so those count less.
 _SEASONAL_MEDIAN_PRIOR = 5.0  # The pull towards the median of recent cycles, in cycles' worth.
 _EQUAL_WEIGHTS_PRIOR = 0.1  # In independent forecasts' worth.
+_VOLATILITY_STEPS = 80  # An interval follows so many last steps. Fewer would make it jumpy.
 _PRIOR_ERRORS = 10  # A sensor's spread starts from the network's, which is worth so many errors.
 
 
@@ -108,9 +107,8 @@ def _weights(
         # In a short record, the last cycle has as good a claim.
         length, n_cycles = seasonal[-1].length, seasonal[-1].count
         n_trusted = 1 + (panel.n_times <= n_cycles * length)
-        penalties[:-n_trusted] += (
-            _SEASONAL_MEDIAN_PRIOR * (1 - squared) * length / test.independent[0]
-        )
+        pull = _SEASONAL_MEDIAN_PRIOR * n_trusted**2 * length / test.independent[0]
+        penalties[:-n_trusted] += pull * (1 - squared)
     return dict(zip(errors, stack(tables, pooling, penalties.T, squared).T, strict=True))
 
 
@@ -119,7 +117,8 @@ def _sizes(
 ) -> tuple[Volatility, NDArray, NDArray]:
     """Return the volatility, each sensor's spread at each horizon, and the errors over both."""
     test, residuals = held_out.backtest, scaling.standardise(filled)
-    volatility, shape = Volatility.fit(residuals, panel.known), (*filled.shape[:2], -1)
+    volatility = Volatility.fit(residuals, panel.known)._replace(steps=_VOLATILITY_STEPS)
+    shape = (*filled.shape[:2], -1)
     then = scaling.during(np.minimum(test.targets.ravel(), panel.n_times - 1))
     truth = at(filled, test.targets).reshape(shape)
     errors = then.standardise(truth + held_out.errors.reshape(shape)) - then.standardise(truth)
@@ -134,14 +133,14 @@ def _sizes(
     spread = np.sqrt(np.maximum.accumulate(variance, axis=1))
     scores = errors / np.maximum(spread[:, None, None], 1e-300)
     if is_optimistic:
-        spread *= 1 + seasonal_variation(scores, test.scored)
+        spread *= 1 + seasonal_variation(scores, test.scored) / 2
     return volatility, spread, scores[test.scored & (total > 0)]
 
 
 def seasonal_variation(scores: NDArray, scored: NDArray) -> float:
     """Return the standard deviation of the errors' RMS between blocks of time.
 
-    An interval is widened by it, since the next season may be a harder one than the average.
+    An interval is widened by half of it, since the next season may be harder than the average.
     """
     blocks = fold_numbers(np.arange(scored.shape[2]), scored.shape[2])
     squares, counts = (np.bincount(blocks, x.sum(axis=(0, 1, 3))) for x in (scores**2, scored))

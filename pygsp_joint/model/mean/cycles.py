@@ -29,6 +29,7 @@ _ROUGHER = 1.5  # Cycles may leave residuals at most so many times as rough as t
 # turns: its gains in them need a mean of so many standard errors. The best of many periods
 # that were tried needs more than one of the calendar's.
 _CONSISTENT, _CONSISTENT_IF_SOUGHT = 2.0, 4.0
+_WEEKLY = 0.65  # Days a week apart differ by less than this share of what others do; not by chance.
 _SMOOTH = 0.95  # A day with this share of its power in two harmonics looks like the sun's.
 
 
@@ -203,6 +204,8 @@ class Cycles:
         is_sought = not self.each and not (self.dated and cycle.period in _NAMES) and length > 7
         needed = _CONSISTENT_IF_SOUGHT if is_sought else _CONSISTENT
         is_real = is_real and _consistency(cycle, left, times) > needed
+        if self.dated and cycle.period == WEEK and length == 7:
+            is_real = is_real or _repeats_weekly(left)
         return replace(self, each=(*self.each, cycle)) if is_real else self
 
     def _phases(self, values: NDArray, steps: NDArray) -> NDArray:
@@ -241,6 +244,13 @@ def _consistency(cycle: Cycle, values: NDArray, times: NDArray) -> float:
     # Turns count by their readings, so that a piece of one is little evidence.
     scatter = np.sqrt(((sums - counts * sums.sum() / max(counts.sum(), 1)) ** 2).sum())
     return float(sums.sum() / (scatter * np.sqrt(n_turns / max(n_turns - 1, 1)) + 1e-12))
+
+
+def _repeats_weekly(days: NDArray) -> bool:
+    """Tell so by roots of differences. Among a few weeks, one holiday would rule the squares."""
+    changes = (days[..., lag:] - days[..., :-lag] for lag in range(4, 11))
+    sizes = [mean_of(np.sqrt(abs(own) + 0.02)).item() ** 2 for own in changes]
+    return 0 < sizes.pop(3) < _WEEKLY * float(np.mean(sizes))
 
 
 def _roughness(values: NDArray) -> float:
