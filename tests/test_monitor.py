@@ -249,3 +249,18 @@ def test_a_repr_says_what_it_is(model, monitor):
         f"JointModel({words})",
         f"Monitor({words}, n_steps=500)",
     )
+
+
+def test_a_smooth_signal_is_filled_live_as_well_as_from_its_whole_past(rng):
+    causes = signal.sosfilt(signal.butter(8, 0.2, output="sos"), rng.normal(size=(6, 900)))
+    truth = rng.normal(size=(16, 6)) @ causes + 1e-3 * rng.normal(size=(16, 900))
+    truth += 0.2 * signal.sosfilt(signal.butter(8, 0.2, output="sos"), rng.normal(size=(16, 900)))
+    X, steps = truth.copy(), np.arange(650, 670)
+    X[steps % 16, steps] = np.nan
+    model = pj.JointModel.from_data(np.ones((16, 16)) - np.eye(16), X[:, :640])
+    monitor = model.stream(X[:, :650])
+    live = np.array([monitor.push(X[:, step])[0] for step in steps]).T
+    whole = np.array([model.inpaint(X[:, : step + 1])[:, -1] for step in steps]).T
+    last = truth[steps % 16, steps - 1] - truth[steps % 16, steps]
+    errors = [np.linalg.norm(fills - truth[:, steps]) for fills in (live, whole)]
+    assert errors[0] < errors[1] + 0.1 * np.linalg.norm(last)

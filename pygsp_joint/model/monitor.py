@@ -111,7 +111,11 @@ class Monitor:
             for title, variable, found in recent.present():
                 variable.check_kind(found, title)
             if answers:
-                window = recent.last(to_solve)
+                # The cosine transform mirrors a window's end, which kinks a smooth signal. One step
+                # short of a fast length, the window is padded with a hole, which takes that kink.
+                leaders = (field.leader for one in adapted.each for field in one.fields)
+                is_smooth = any(one.residuals.whitening.is_smooth for one in leaders)
+                window = recent.last(to_solve - is_smooth)
                 # Holes in the earlier steps are not worth a fill.
                 fill = Matched.fill if np.isnan(signal.values).any() else lambda own: own.values
                 results = [calls.in_chunks(job, window) for job in (fill, Matched.anomalies)]

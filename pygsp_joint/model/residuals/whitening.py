@@ -15,6 +15,7 @@ SERIES_TOLERANCE = 0.05  # Of polynomial bands. The spectrum itself is no surer 
 _SWEEPS = 8  # Of the smoother. More change the spectrum too little to show in a fill.
 _N_COARSE = 64
 _SLOW = 1 / 16  # The share of time frequencies that stands for the inside of a long gap.
+_SMOOTH = 8  # The fall of power in an octave. A random walk's is 4.
 _LEAST_SHARE = 0.2  # Other sensors hold a reading too, which a chain in time leaves out.
 
 
@@ -48,6 +49,12 @@ class Whitening:
     def coarse_precision(self) -> NDArray:
         """``1 / power`` at a few evenly spaced frequencies."""
         return 1 / self.power_for(_N_COARSE)
+
+    @cached_property
+    def is_smooth(self) -> bool:
+        """Whether the power falls clearly faster in time than a random walk's."""
+        precision = self.bands.counts @ self.coarse_precision
+        return bool(np.quantile(precision[2::2] / precision[1 : _N_COARSE // 2], 0.75) > _SMOOTH)
 
     def gain(self, n_times: int) -> Operator:
         """Return ``W = power ** -1/2``, for the modes' cosine frequencies."""
