@@ -25,9 +25,10 @@ _FEWEST_ORIGINS = 3  # The errors from fewer may be small only because they were
 _MOST_SAMPLES = 20_000  # Of errors at one horizon. More would give the same weights.
 
 _NEAR = 0.1  # Beyond this share of a cycle, holidays rule the squared errors, so those count less.
-_SEASONAL_MEDIAN_PRIOR = 5.0  # The pull towards the median of recent cycles, in cycles' worth.
+# In records of so many cycles, the pull towards the median of recent ones is worth so many.
+_SEASONAL_MEDIAN_PRIOR = (4, 6, 12), (20, 5, 1.5)
 _EQUAL_WEIGHTS_PRIOR = 0.1  # In independent forecasts' worth.
-_VOLATILITY_STEPS = 80  # An interval follows so many last steps. Fewer would make it jumpy.
+_VOLATILITY_STEPS = 96  # An interval follows so many last steps. Fewer would make it jumpy.
 _PRIOR_ERRORS = 10  # A sensor's spread starts from the network's, which is worth so many errors.
 
 
@@ -81,8 +82,11 @@ def fit_forecaster(
     if not errors:
         return forecaster, None
     counts = test.scored.sum(axis=(0, 1, 2))
-    shown = ["the model", LastValue.kind, *(own.name for own in seasonal if own.name in errors)]
-    means = {name: abs(errors[name]).sum((0, 1, 2), where=test.scored) / counts for name in shown}
+    shown = {"the model": "the model", LastValue.kind: LastValue.kind}
+    shown |= {f"the {own.title}": own.name for own in seasonal if own.name in errors}
+    means = {
+        key: abs(errors[shown[key]]).sum((0, 1, 2), where=test.scored) / counts for key in shown
+    }
     held = coverage(scores[0], np.zeros(len(scores[0]), int), np.nonzero(test.scored)[2])
     return forecaster, ForecastReport(test.horizons, means, held)
 
@@ -107,8 +111,8 @@ def _weights(
         # In a short record, the last cycle has as good a claim.
         length, n_cycles = seasonal[-1].length, seasonal[-1].count
         n_trusted = 1 + (panel.n_times <= n_cycles * length)
-        pull = _SEASONAL_MEDIAN_PRIOR * n_trusted**2 * length / test.independent[0]
-        penalties[:-n_trusted] += pull * (1 - squared)
+        prior = np.interp(panel.n_times / length, *_SEASONAL_MEDIAN_PRIOR)
+        penalties[:-n_trusted] += prior * (1 - squared) * length / test.independent[0]
     return dict(zip(errors, stack(tables, pooling, penalties.T, squared).T, strict=True))
 
 
@@ -133,14 +137,14 @@ def _sizes(
     spread = np.sqrt(np.maximum.accumulate(variance, axis=1))
     scores = errors / np.maximum(spread[:, None, None], 1e-300)
     if is_optimistic:
-        spread *= 1 + seasonal_variation(scores, test.scored) / 2
+        spread *= 1 + seasonal_variation(scores, test.scored)
     return volatility, spread, scores[test.scored & (total > 0)]
 
 
 def seasonal_variation(scores: NDArray, scored: NDArray) -> float:
     """Return the standard deviation of the errors' RMS between blocks of time.
 
-    An interval is widened by half of it, since the next season may be harder than the average.
+    An interval is widened by it, since the next season may be a harder one than the average.
     """
     blocks = fold_numbers(np.arange(scored.shape[2]), scored.shape[2])
     squares, counts = (np.bincount(blocks, x.sum(axis=(0, 1, 3))) for x in (scores**2, scored))

@@ -44,6 +44,11 @@ class SeasonalMedian(Candidate):
         """What tells it from the others."""
         return f"median of {self.count} cycles of {self.length}"
 
+    @property
+    def title(self) -> str:
+        """What the summary calls it."""
+        return f"{'last cycle' if self.count == 1 else 'median cycle'} of {self.length:,} steps"
+
     def predict(self, panel: Panel, first: FirstPass) -> NDArray:
         assert first.path.course is not None
         n_past = first.guess.shape[2]
