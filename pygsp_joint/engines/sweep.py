@@ -25,10 +25,8 @@ def _steps(
     for step in range(len(stops)):
         newer = (step & 1) * n_rows * width
         older = n_rows * width - newer
-        own, partner = (
-            load(gains, 2 * step * width, lanes),
-            load(gains, (2 * step + 1) * width, lanes),
-        )
+        own = load(gains, 2 * step * width, lanes)
+        partner = load(gains, (2 * step + 1) * width, lanes)
         for row in range(stops[step]):
             x = load(signal, row * width, lanes)
             new = negate(load(state, older + row * width, lanes))

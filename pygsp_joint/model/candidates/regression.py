@@ -140,6 +140,7 @@ class Regression(Candidate):
     ) -> NDArray:
         """Refit the ``chosen`` sensors, with a ridge that pulls towards the present slopes."""
         rows, slopes = values.reshape(len(values), -1), self.slopes.copy()
+        by_rank = (1 + np.arange(slopes.shape[1]) / _RANKS) ** 2
         for vertex in np.flatnonzero(chosen):
             steps = np.flatnonzero(known[vertex])
             steps = steps[:: 1 + len(steps) // _MOST_READINGS]
@@ -147,12 +148,8 @@ class Regression(Candidate):
             table -= table.mean(axis=1, keepdims=True)
             left = table[-1] - slopes[vertex] @ table[:-1]
             # An input that was calm at these steps must not get a steep slope for that.
-            factors = (1 + np.arange(len(table) - 1) / _RANKS) ** 2 / (
-                table[:-1].var(axis=1) + 1e-8
-            )
-            slopes[vertex] += best_ridge(
-                table[:-1].T, left, len(steps) * penalties, factors
-            ).weights
+            factors = by_rank / (table[:-1].var(axis=1) + 1e-8)
+            slopes[vertex] += best_ridge(table[:-1].T, left, len(steps) * penalties, factors)[0]
         return slopes
 
 

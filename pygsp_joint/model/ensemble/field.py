@@ -1,6 +1,5 @@
 """A field: all that is learned about one real quantity over sensors and time."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Annotated, Self
@@ -84,11 +83,9 @@ class Field:
             if onward and name != LEADER and isinstance(one, GaussianModel):
                 slight = weights[name] * (weights[name] < _WORTH_A_SOLVE)
                 weights[LEADER], weights[name] = weights[LEADER] + slight, weights[name] - slight
-        candidates = {
-            name: one.adapted(panel, first, onward) for name, one in self.candidates.items()
-        }
+        each = {name: one.adapted(panel, first, onward) for name, one in self.candidates.items()}
         kriging = self.kriging and self.kriging.adapted(first.guess, panel)
-        return replace(self, candidates=candidates, weights=weights, kriging=kriging)
+        return replace(self, candidates=each, weights=weights, kriging=kriging)
 
     def expected(self, panel: Panel) -> Prediction:
         """Return the mean at each step, before any residual."""
@@ -110,11 +107,11 @@ class Field:
                 change = start.change(candidate, wide) * start.weight_damping(candidate)
                 mean = mean + self.weights[name][groups] * change
         mean, scaling = mean[real], path.scaling.during(real[1])
-        size: Callable[[], NDArray] = cache(
-            lambda: np.hypot(
-                spread(start.posterior, self.interval.draws), path.scaling.level_error
-            )[real]
-        )
+
+        @cache
+        def size() -> NDArray:
+            own = spread(start.posterior, self.interval.draws)
+            return np.hypot(own, path.scaling.level_error)[real]
 
         def quantile(deviations: NDArray | float) -> NDArray:
             errors = self.interval.errors(size(), groups[real], deviations)

@@ -40,10 +40,10 @@ class TrainingSplit:
         self.panel, self.progress, self._rng = panel, progress, np.random.default_rng(SEED)
         network, readings, known = panel.network, panel.values, panel.known
         self.long_gaps = long_holdout(known)
-        scaling = Scaling.fit(readings, network.weights, square_root=spread_grows(readings))
+        scaling = Scaling.fit(readings, network.weights, spread_grows(readings))
         cleaned = scaling.restore(crudely_cleaned(network, scaling.standardise(readings)))
         self.cleaned = np.where(known, cleaned, np.nan)
-        scaling = self._scaling(square_root=scaling.square_root)
+        scaling = self._scaling(scaling.square_root)
         is_gross = abs(scaling.standardise(readings) - scaling.standardise(cleaned)) > _GROSS
         self._sound = panel.with_values(np.where(is_gross, cleaned, readings))
         mean = self._mean(scaling)
@@ -70,22 +70,19 @@ class TrainingSplit:
         self.guess = own.restore(values)
         self.stationary = {LEADER: GaussianModel(mean, residuals)}
         if mean.terms:
-            self.stationary[FALLBACK] = self._without_terms(square_root=mean.scaling.square_root)
+            self.stationary[FALLBACK] = self._without_terms(mean.scaling.square_root)
 
     def fitted(self) -> dict[str, GaussianModel]:
         """Return all Gaussian models, fitted without the hidden readings."""
         models, is_huge = dict(self.stationary), self.hidden.size > _HUGE
         if models[LEADER].mean.scaling.square_root and not (is_huge or FALLBACK in models):
             models[_WITHOUT_ROOTS] = self._without_terms()
-        self._fits = {
-            name: StochasticEM(models[name].residuals, self._nearest, self._rng)
-            for name in ([LEADER] if is_huge else models)
-        }
-        for name, fit in self._fits.items():
+        self._fits: dict[str, StochasticEM] = {}
+        for name in [LEADER] if is_huge else list(models):
+            self._fits[name] = fit = StochasticEM(models[name].residuals, self._nearest, self._rng)
             values = self._residuals(models[name].mean, self.training)
-            models[name] = replace(
-                models[name], residuals=fit.fit(values, self.training.known, self.progress)
-            )
+            residuals = fit.fit(values, self.training.known, self.progress)
+            models[name] = replace(models[name], residuals=residuals)
         if not is_huge:
             models["the stationary model"] = self.stationary[LEADER]
         return models
@@ -122,20 +119,18 @@ class TrainingSplit:
 
     def _recentred(self, mean: MeanModel) -> MeanModel:
         """Let the levels know the long held-out gaps. Where there are terms, their offsets do."""
-        whole = Scaling.fit(
-            self.cleaned, self.panel.network.weights, square_root=mean.scaling.square_root
-        )
+        whole = Scaling.fit(self.cleaned, self.panel.network.weights, mean.scaling.square_root)
         return replace(mean, scaling=replace(mean.scaling, level=whole.level))
 
     def _residuals(self, mean: MeanModel, panel: Panel) -> NDArray:
         return mean.path(panel).scaling.standardise(self.cleaned)
 
-    def _scaling(self, **choices: bool) -> Scaling:
+    def _scaling(self, square_root: bool = False) -> Scaling:
         """A level that knew a long held-out gap would flatter its fill."""
         shown = np.where(self.long_gaps, np.nan, self.cleaned)
-        return Scaling.fit(shown, self.panel.network.weights, **choices)
+        return Scaling.fit(shown, self.panel.network.weights, square_root)
 
-    def _without_terms(self, **choices: bool) -> GaussianModel:
-        scaling = self._scaling(**choices)
+    def _without_terms(self, square_root: bool = False) -> GaussianModel:
+        scaling = self._scaling(square_root)
         whitening = Whitening.fit(self.panel.network.bands, scaling.standardise(self._complete))
         return GaussianModel(MeanModel(scaling, None, self.panel.n_times), ResidualModel(whitening))

@@ -87,8 +87,9 @@ def of_forecasts(report: ForecastReport | None, step: float | None) -> list[str]
 
 def _table(rows: Mapping[str, Any], held: float) -> list[str]:
     """Set entries in columns, after their names. Say what share the interval ``held``."""
-    cells = {
-        name: (x if isinstance(x, str) else f"{x:.4g}" for x in row) for name, row in rows.items()
-    }
-    lines = [f"  {name:<32}" + "".join(f"{x:>12}" for x in row) for name, row in cells.items()]
+    lines = [f"  {name:<32}" + "".join(map(_cell, row)) for name, row in rows.items()]
     return [*lines, f"  The 90% interval held {held:.0%} of them."]
+
+
+def _cell(entry: Any) -> str:
+    return f"{entry:>12}" if isinstance(entry, str) else f"{entry:>12.4g}"

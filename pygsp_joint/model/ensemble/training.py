@@ -55,10 +55,8 @@ def _validated(split: TrainingSplit, intervals: bool) -> Field:
     values = interpolated(scaling.standardise(split.cleaned), panel.known)
     posterior = leader.residuals.posterior(values, panel.known, panel.network)
     first = FirstPass(scaling.restore(posterior.values), leader.mean, split.path)
-    start, sizes = (
-        Start(leader, first, posterior),
-        Scaling.fit(split.cleaned, panel.network.weights).scale,
-    )
+    start = Start(leader, first, posterior)
+    sizes = Scaling.fit(split.cleaned, panel.network.weights).scale
     baselines = {one.kind: one.fitted(panel, first) for one in _baselines(panel, first)}
     candidates |= baselines
 
@@ -115,8 +113,7 @@ def _with_forecaster(field: Field, panel: Panel, split: TrainingSplit) -> Field:
         if not np.array_equal(wide.values, split.panel.values, equal_nan=True):
             filled = first_pass(field.leader, field.fallback, wide, follow=False).first.guess
         guess = np.where(panel.known, guess, filled[..., : panel.n_times])
-    forecaster, report = fit_forecaster(
-        panel, FirstPass(guess, mean, mean.path(panel)), split.period
-    )
+    first = FirstPass(guess, mean, mean.path(panel))
+    forecaster, report = fit_forecaster(panel, first, split.period)
     notes = (*field.notes, *summary.of_forecasts(report, panel.network.step))
     return replace(field, forecaster=forecaster, notes=notes)

@@ -67,13 +67,8 @@ class Analogues(NamedTuple):
 
         now = np.zeros((len(origins), 1), int)
         errors = {f"{n} error": x[origins].T[..., None] - mean(n, now) for n, x in columns.items()}
-        return lambda ahead: (
-            errors
-            | {
-                "analogue": mean("analogue", ahead),
-                "smoothed analogue": mean("smoothed analogue", ahead + self.smoothing // 2),
-            }
-        )
+        leads = {"analogue": 0, "smoothed analogue": self.smoothing // 2}
+        return lambda ahead: errors | {name: mean(name, ahead + leads[name]) for name in leads}
 
     def mean(self, columns: NDArray, origins: NDArray, ahead: NDArray, weights: NDArray) -> NDArray:
         """Average the cycles of ``(T, N)`` at the phase of ``origins[:, None] + ahead``."""

@@ -136,9 +136,8 @@ class Autoregression(Candidate):
 
         own = burg.extend(self.lags, z[:, 0, -self.lags.shape[1] :], steps)[:, None, None]
         spilled = between(self.spillover.predict(z), self.horizons, ahead)
-        features = self._features(z, np.array([z.shape[2] - 1]), is_cyclic)(
-            own, spilled, ahead[None]
-        )
+        features_of = self._features(z, np.array([z.shape[2] - 1]), is_cyclic)
+        features = features_of(own, spilled, ahead[None])
         coefficients, perceptron = self.cyclic if is_cyclic and self.cyclic else self.short
         change = weighted_sum(coefficients, features, self.horizons, steps)
         if perceptron:

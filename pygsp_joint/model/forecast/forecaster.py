@@ -69,9 +69,8 @@ class Forecaster:
         """Return how many last steps a forecast reads."""
         trend = min(mean.terms.trend.span, _TREND_STEPS) if mean.terms and mean.terms.trend else 0
         span = self.structural.span if self.structural else 0
-        return max(
-            self.autoregression.memory, span, int(trend), self.stacks[0].volatility.steps + 1
-        )
+        of_interval = self.stacks[0].volatility.steps + 1
+        return max(self.autoregression.memory, span, int(trend), of_interval)
 
     def predict(self, panel: Panel, first: FirstPass, is_dated: bool) -> Prediction:
         """Continue one record. The ``panel`` ends in holes for the steps after the first pass."""

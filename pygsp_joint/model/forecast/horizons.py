@@ -89,9 +89,8 @@ def weighted_sum(
 ) -> NDArray:
     """Weigh the features of 1 to ``steps`` steps ahead, with weights at ``learned`` horizons."""
     table = between(np.array(list(weights.values())), learned, np.arange(1, steps + 1))
-    return sum(
-        (row * features[name] for name, row in zip(weights, table, strict=True)), np.zeros(1)
-    )
+    terms = (row * features[name] for name, row in zip(weights, table, strict=True))
+    return sum(terms, np.zeros(1))
 
 
 def regress(

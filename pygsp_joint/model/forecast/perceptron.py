@@ -94,9 +94,8 @@ class Perceptron(NamedTuple):
             return useless
         after, before = (np.bincount(horizon, part, n_horizons) + 1e-12 for part in (after, before))
         first, second, last = (layer.astype(float) for layer in layers)
-        return cls(names, centre, width, first, second, last, trust * sizes), np.sqrt(
-            after / before
-        )
+        found = cls(names, centre, width, first, second, last, trust * sizes)
+        return found, np.sqrt(after / before)
 
     def check(self) -> None:
         """Refuse stored layers that do not fit together."""

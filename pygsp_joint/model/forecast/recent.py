@@ -53,9 +53,8 @@ class Volatility(NamedTuple):
         start = max(origins.min() - self.steps, 0)
         squares = _squared_changes(z[..., start:], known[..., start:])
         relative = squares / np.where(self.usual_change > 0, self.usual_change, np.nan)
-        lately = trailing_mean(
-            np.where(np.isnan(relative), 1, relative), origins - start, self.steps
-        )
+        relative[np.isnan(relative)] = 1
+        lately = trailing_mean(relative, origins - start, self.steps)
         now = np.sqrt(1 - self.share + self.share * np.maximum(lately, 0))
         return now[..., None] ** np.exp(-ahead / self.fade)
 

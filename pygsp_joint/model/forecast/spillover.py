@@ -42,15 +42,11 @@ class Spillover(NamedTuple):
         count = np.clip(_NEIGHBOURS_IN_ALL // size, _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS)
         components = principal_components(z, min(_MOST_COMPONENTS, size // _SENSORS_PER_COMPONENT))
         blank = cls(nearest(weights, count), components.T.copy(), np.empty(0))
-        ranks = [
-            1 + np.arange(length) for length in (blank.neighbours.shape[1], components.shape[1])
-        ]
+        ranks = [1 + np.arange(table.shape[1]) for table in (blank.neighbours, components)]
         penalty = np.r_[1, np.repeat(ranks[0], 3), _SENSORS_PER_COMPONENT * np.repeat(ranks[1], 3)]
 
-        rows, trial = (
-            errors.reshape(size, -1, errors.shape[3]),
-            np.s_[:: -(-size // _TRIAL_SENSORS)],
-        )
+        rows = errors.reshape(size, -1, errors.shape[3])
+        trial = np.s_[:: -(-size // _TRIAL_SENSORS)]
         loss = np.full((len(_STRENGTHS), rows.shape[2]), 1e-12)
         for given, wanted in zip(blank._inputs(z, origins, trial), rows[trial], strict=True):
             held_out = ridge_cv(given, wanted, np.outer(_STRENGTHS, penalty)).held_out

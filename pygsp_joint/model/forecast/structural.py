@@ -117,9 +117,7 @@ class Structural(Candidate):
 
     def _long_means(self, values: NDArray) -> NDArray:
         """Return the mean of the ``span`` steps up to each."""
-        totals, counts = (
-            np.cumsum(values, axis=2),
-            np.arange(values.shape[2]).clip(0, self.span - 1),
-        )
+        totals = np.cumsum(values, axis=2)
+        counts = np.arange(values.shape[2]).clip(0, self.span - 1)
         totals[..., self.span :] -= totals[..., : max(values.shape[2] - self.span, 0)].copy()
         return totals / (counts + 1 + self.prior_steps * (1 - (counts + 1) / self.span))

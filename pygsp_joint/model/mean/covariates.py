@@ -108,9 +108,8 @@ class Effects:
         forms = self._forms(covariates[:, [vertex % covariates.shape[1]]])
         inputs = forms[:, :, None] * self._waves(times, vertex) + 0 * values[vertex]
         table = np.vstack([values[[vertex]], inputs.reshape(-1, *values.shape[1:])])
-        table -= (
-            self.rhythm.each[-1].means_of(table, times) if self.rhythm else mean_of(table, (1, 2))
-        )
+        cycle = self.rhythm.each[-1] if self.rhythm else None
+        table -= cycle.means_of(table, times) if cycle else mean_of(table, (1, 2))
         slow = max(_SLOW_DAYS * self.day, _SLOW_STEPS)
         table = (table - moving_mean(table, slow | 1))[:, ~np.isnan(values[vertex])].T
         return table[:, 1:], table[:, :1]

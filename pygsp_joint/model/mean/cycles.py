@@ -181,9 +181,8 @@ class Cycles:
         found = self
         day = period // 7 if period % 7 == 0 and period > 21 else period
         if day > 1:
-            found = found.with_cycle(
-                Cycle(day * self.step, np.zeros((len(values), day))), values, times
-            )
+            blank = Cycle(day * self.step, np.zeros((len(values), day)))
+            found = found.with_cycle(blank, values, times)
         if not self.dated or day < period:  # With dates, the calendar's week has been tried.
             week = Cycle(7 * day * self.step, np.zeros((len(values), 7 * day)), 7 if day > 1 else 1)
             found = found.with_cycle(week, values, times)
@@ -218,9 +217,8 @@ class Cycles:
             misfit += _LEVELS * _misfit(record, when, profile)
             # A record that may start where the learned one did is taken to.
             is_in_phase = misfit[0] <= misfit.min() * (1 + _IN_PHASE / len(when))
-            phases.append(
-                0 if is_in_phase else np.argmax(misfit <= misfit.min() + 1e-9 * record.size)
-            )
+            best = np.argmax(misfit <= misfit.min() + 1e-9 * record.size)
+            phases.append(0 if is_in_phase else best)
         return np.array(phases)
 
     def summary(self) -> str:
@@ -265,11 +263,8 @@ def _misfit(record: NDArray, bins: NDArray, profile: NDArray) -> NDArray:
     totals = np.maximum(counts.sum(axis=1, keepdims=True), 1)
     sums, counts, first = fft.rfft(sums).conj(), fft.rfft(counts).conj(), fft.rfft(profile)
     squares = fft.irfft((counts * fft.rfft(profile**2) - 2 * sums * first).sum(axis=0), length)
-    return (
-        np.nansum(record**2)
-        + squares
-        - (fft.irfft(counts * first, length) ** 2 / totals).sum(axis=0)
-    )
+    of_levels = (fft.irfft(counts * first, length) ** 2 / totals).sum(axis=0)
+    return np.nansum(record**2) + squares - of_levels
 
 
 def _calendar(step: float, size: int) -> Iterator[Cycle]:

@@ -10,6 +10,7 @@ from pygsp_joint.model.data.panel import Context, Panel
 from pygsp_joint.model.mean.cycles import Cycles
 from pygsp_joint.model.mean.scaling import Scaling
 from pygsp_joint.model.mean.terms import Course, Terms
+from pygsp_joint.model.stats.averages import mean_of
 
 
 class MeanPath(NamedTuple):
@@ -47,10 +48,8 @@ class MeanModel:
         if self.terms:
             values = scaling.standardise(panel.values)
             course = self.terms.course(values, panel.context)
-            scaling, fits = (
-                scaling.along(course.mean, course.scale),
-                self.terms.fits(values, course),
-            )
+            scaling = scaling.along(course.mean, course.scale)
+            fits = self.terms.fits(values, course)
         if follow and self.level_span:
             scaling = scaling.following(panel.values, self.level_span)
         return MeanPath(scaling, course, fits)
@@ -68,9 +67,7 @@ class MeanModel:
         if not onward:
             return replace(self, scaling=scaling)
         learned, followed = self.path(panel), self.path(panel, follow=True)
-        shift = (followed.scaling.level - learned.scaling.level)[..., -1:].mean(
-            axis=1, keepdims=True
-        )
+        shift = mean_of((followed.scaling.level - learned.scaling.level)[..., -1:], 1)
         if terms and learned.course:
             terms = terms.settled(panel.context, learned.course, learned.fits)
         return type(self)(replace(scaling, level=scaling.level + shift), terms, 0)

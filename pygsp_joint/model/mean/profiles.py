@@ -132,6 +132,5 @@ def _p_value(power: NDArray, noise: NDArray, n_turns: float) -> float:
     noise = noise + 1e-24
     # A harmonic has two parts, but those beside each other go together.
     freedom = noise.sum() ** 2 / (noise**2).sum()
-    return float(
-        special.fdtrc(freedom, freedom * max(n_turns - 1, 1e-3), power.sum() / noise.sum())
-    )
+    ratio = power.sum() / noise.sum()
+    return float(special.fdtrc(freedom, freedom * max(n_turns - 1, 1e-3), ratio))

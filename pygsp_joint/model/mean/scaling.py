@@ -34,14 +34,7 @@ class Scaling:
     scale_prior: Annotated[float, "above 0"] = 8.0
 
     @classmethod
-    def fit(
-        cls,
-        readings: NDArray,
-        weights: sparse.csr_array,
-        *,
-        square_root: bool = False,
-        one_scale: bool = False,
-    ) -> Self:
+    def fit(cls, readings: NDArray, weights: sparse.csr_array, square_root: bool = False) -> Self:
         """Measure each sensor. One with few readings or none borrows from the others."""
         level, scale = _over_all_seasons(signed_root(readings) if square_root else readings)
         counts, varies = (~np.isnan(readings)).sum(axis=(1, 2), keepdims=True), scale > 0
@@ -50,8 +43,6 @@ class Scaling:
         near = neighbour_mean(weights, logs)
         near = np.where(np.isnan(near), mean_of(logs), (near + mean_of(logs)) / 2)
         scale = np.exp(trust * np.nan_to_num(logs) + (1 - trust) * near)
-        if one_scale:
-            scale = np.full_like(scale, scale.max() * np.sqrt(np.mean((scale / scale.max()) ** 2)))
         # Kriging replaces what follows from such a level, wherever it has sensors to go by.
         borrowed, error = level_and_scale(np.where(counts > 0, level, np.nan).reshape(1, -1))
         error = np.maximum(error * (counts == 0) / scale, _LEAST_ERROR * (counts == 0))
@@ -91,9 +82,8 @@ class Scaling:
         """Move the levels after a record that has left them for ``span`` steps or more."""
         values = self.standardise(readings)
         blocks = np.array_split(values, max(1, 3 * values.shape[2] // span), axis=2)
-        if len(blocks) < _QUICK_BLOCKS and all(
-            abs(mean_of(x, 2)).max() < _WANDERING / 2 for x in blocks
-        ):
+        largest = (abs(mean_of(block, 2)).max() for block in blocks)
+        if len(blocks) < _QUICK_BLOCKS and max(largest) < _WANDERING / 2:
             return self
         # What all sensors do is followed as one, or their levels would be torn apart.
         common = np.where(np.isnan(values).all(axis=0), np.nan, mean_of(values, 0))

@@ -31,9 +31,8 @@ class Trend:
         n_blocks = min(_BLOCKS, int(span) // 2)
         if n_blocks < _FEWEST_BLOCKS:
             return None
-        sums, counts = by_bin(
-            values, ((steps - steps.min()) * n_blocks / span).astype(int), n_blocks
-        )
+        blocks = ((steps - steps.min()) * n_blocks / span).astype(int)
+        sums, counts = by_bin(values, blocks, n_blocks)
         means = np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
         changes = np.diff(means[:, counts.any(axis=0)])
         changes = np.vstack([changes, mean_of(changes, 0)])  # The network's own is the last.
@@ -42,12 +41,8 @@ class Trend:
         errors = np.sqrt(mean_of((changes - mean) ** 2, 1)[:, 0] / freedom) + 1e-9
         p_values = 2 * special.stdtr(freedom, -abs(mean[:, 0]) / errors)
         p_values[count < 3] = 1
-        if (
-            min(p_values[-1], np.median(p_values[:-1]), p_values.min() * len(values))
-            > _SIGNIFICANCE
-        ):
-            return None
-        return cls.fit(values, steps)
+        least = min(p_values[-1], np.median(p_values[:-1]), p_values.min() * len(values))
+        return None if least > _SIGNIFICANCE else cls.fit(values, steps)
 
     @classmethod
     def fit(cls, values: NDArray, steps: NDArray) -> Self:
@@ -58,10 +53,8 @@ class Trend:
             squares, products = _moments(values.reshape(len(values), 1, -1), steps.reshape(1, -1))
         common, worth = products.sum() / (squares.sum() + 1e-9), 0.01 * squares.max() + 1e-9
         slopes = (products + worth * common) / (squares + worth)
-        return cls(
-            (products + worth * np.where(squares > 10 * worth, slopes, common)) / (squares + worth),
-            span,
-        )
+        prior = np.where(squares > 10 * worth, slopes, common)
+        return cls((products + worth * prior) / (squares + worth), span)
 
     def through(self, values: NDArray, steps: NDArray) -> NDArray:
         """Return the line through any record, with a slope between its own and the learned one."""
@@ -69,9 +62,7 @@ class Trend:
         squares, products = _moments(values, steps)
         worth = (_PRIOR_SPAN * self.span) ** 3 / 12
         slopes = (products + worth * self.slopes) / (squares + worth)
-        last = np.max(
-            steps + 0 * known[0], axis=1, keepdims=True, where=known.any(axis=0), initial=0
-        )
+        last = np.where(known.any(axis=0), steps, 0).max(axis=1, keepdims=True)
         beyond = np.maximum(steps - last, 0)
         line = slopes * (steps - last - beyond - self.span * np.expm1(-beyond / self.span))
         offsets, seen = mean_of(values - line, 2), known.any(axis=2, keepdims=True)

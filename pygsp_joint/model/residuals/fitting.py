@@ -83,10 +83,8 @@ class StochasticEM:
 
     def _round(self, values: NDArray, known: NDArray) -> None:
         """Draw the holes from the model as it is, and refit it to the completed record."""
-        gaussian, noise = (
-            self._model.gaussian(known.shape[2]),
-            self._rng.standard_normal(known.shape),
-        )
+        gaussian = self._model.gaussian(known.shape[2])
+        noise = self._rng.standard_normal(known.shape)
         self._drawn = gaussian.filled(np.where(known, values, self._drawn), ~known, ROUGH, noise)
         # The first draws come from a poor model, and are soon forgotten.
         share = max(_LEAST_SHARE, min(1, 2 / (1 + len(self._likelihoods))))

@@ -52,9 +52,7 @@ class ResidualModel:
             return Posterior(gaussian, gaussian.filled(start, holes, FINE), known)
         innovations = gaussian.innovations(gaussian.economical(start))
         error = np.sqrt(_FALSE_VARIANCE * (known.sum() + 1) / (holes.sum() + 1))
-        effort = ROUGH._replace(
-            error=error, least=0
-        )  # Another candidate's fill may be near enough.
+        effort = ROUGH._replace(error=error, least=0)  # The start may be near enough.
         rough, _ = gaussian.solved(start, holes, effort, gaussian.adjoint(innovations))
         if rough is not start:
             innovations = gaussian.innovations(gaussian.economical(rough))

@@ -54,10 +54,8 @@ def score_variances(
     shape = (n_vertices, 1, fft.next_fast_len(steps, real=True))
     noise = np.random.default_rng(SEED).standard_normal(shape)
     surprise = Gaussian(gaussian.whitening, gaussian.var, shape[2]).adjoint(noise)
-    of_one, of_window = (
-        (part**2).mean(axis=2, keepdims=True) for part in (surprise, _sums(surprise, window))
-    )
-    return window, of_one, of_window
+    of_window = (_sums(surprise, window) ** 2).mean(axis=2, keepdims=True)
+    return window, (surprise**2).mean(axis=2, keepdims=True), of_window
 
 
 def _sums(values: NDArray, window: int) -> NDArray:

@@ -111,9 +111,8 @@ def _least_eigenvalue(energies: NDArray, lengths: NDArray) -> float:
     diagonal, ratios = 1 / lengths, energies[1:] / energies[:-1]
     diagonal[1:] += ratios / lengths[:-1]
     if len(ratios):
-        diagonal = linalg.eigvalsh_tridiagonal(
-            diagonal, np.sqrt(ratios) / lengths[:-1], "i", (0, 0)
-        )
+        beside = np.sqrt(ratios) / lengths[:-1]
+        diagonal = linalg.eigvalsh_tridiagonal(diagonal, beside, "i", (0, 0))
     return max(float(diagonal[0]), _NOTHING)
 
 

@@ -87,11 +87,8 @@ class VARMoments:
         deviations = np.sqrt(np.einsum("...ii->...i", self._moments) / self._n_samples) + 1e-12
         deviations = deviations[self._rows] if self._moments.ndim == 2 else deviations
         # A ridge that grows with each feature's variance does what standardising them would.
-        solve = (
-            self._each_solved
-            if self._moments.ndim == 2 or len(ridge) > _SHORT
-            else self._all_solved
-        )
+        is_long = self._moments.ndim == 2 or len(ridge) > _SHORT
+        solve = self._each_solved if is_long else self._all_solved
         slopes, variances = solve(ridge * deviations**2)
         explained = (slopes * self._targets()).sum(axis=1) / deviations[:, 0] ** 2
         slopes, variances = slopes * deviations / deviations[:, :1], variances * deviations**2

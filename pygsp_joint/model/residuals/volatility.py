@@ -16,9 +16,7 @@ def local_variance(innovations: NDArray, known: NDArray, network: Network) -> ND
     The most likely values of holes add no energy of their own, so only readings are counted.
     """
     walk = network.walk[innovations.dtype]
-    energy, readings = (
-        _smoothed(part, walk) for part in (innovations**2, known.astype(walk.dtype))
-    )
+    energy, readings = _smoothed(innovations**2, walk), _smoothed(known.astype(walk.dtype), walk)
     prior = _PRIOR * float(known.mean()) + 1e-12
     return (energy + prior) / (readings + prior)
 
