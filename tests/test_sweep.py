@@ -178,6 +178,9 @@ def whole():
 
 CASES = dict.fromkeys([*SAMPLE, *whole()] if os.environ.get("SWEEP") == "whole" else SAMPLE)
 
+# The expected failures, with their error over the best baseline's. A larger one fails.
+MISSES = {}
+
 
 def dated(X, start):
     first = pd.Timestamp("2025-01-06") + pd.Timedelta(hours=start)
@@ -196,7 +199,7 @@ def test_fills_are_as_good_as_the_baselines(network, n_sensors, n_times, holes):
     # A record with hardly a hole gets more after learning, or there would be nothing to score.
     same = np.where(outages(first.shape, rng) & (holes in (no_holes, few)), np.nan, learned)
     other = np.where(outages(later.shape, rng), np.nan, later)
-    failures = []
+    failures, worst = [], 0
     for name, truth, given, past, start in (
         ("The same record", first, same, same, 0),
         ("A later record", later, other, learned, n_times),
@@ -206,6 +209,10 @@ def test_fills_are_as_good_as_the_baselines(network, n_sensors, n_times, holes):
         fills["model"] = filled if network is counts else filled.T
         scored = np.isnan(given) & ~np.isnan(truth)
         errors = {key: np.sqrt(np.mean((fill - truth)[scored] ** 2)) for key, fill in fills.items()}
+        worst = np.maximum(worst, errors["model"] / min(errors.values()))
         if not errors["model"] <= MOST * min(errors.values()):
             failures.append(f"{name}: " + ", ".join(f"{k} {e:.3g}" for k, e in errors.items()))
-    assert not failures, "; ".join(failures)
+    known = MISSES.get((network, n_sensors, n_times, holes))
+    if failures and known and worst <= known + 0.01:
+        pytest.xfail(f"{known} times the best baseline's error")
+    assert not failures, f"{worst:.3f}: " + "; ".join(failures)
