@@ -19,7 +19,8 @@ from pygsp_joint.model.stats.averages import mean_of
 from pygsp_joint.model.stats.neighbours import nearest
 from pygsp_joint.model.stats.ridge import best_ridge
 
-_INPUTS = 64  # The most alike sensors, on which each is regressed. They cost their cube.
+# Each sensor is regressed on so many of the most alike, and all on so many. They cost their cube.
+_INPUTS, _INPUTS_IN_ALL = 64, 24_000
 _PENALTIES = np.array([1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1, 1e4])  # For each reading.
 _RANKS = 8  # An input of this rank has four times the penalty of the first.
 _MOST_READINGS = 2_000  # Of one sensor. More would change its slopes little.
@@ -65,7 +66,8 @@ class Regression(Candidate):
         else:
             # A sensor without readings only repeats the others, or this very one.
             reported = values * known.any(axis=(1, 2), keepdims=True)
-            inputs = nearest(panel.network.weights, _INPUTS + 1, reported)[:, 1:]
+            count = min(_INPUTS, _INPUTS_IN_ALL // len(values))
+            inputs = nearest(panel.network.weights, count + 1, reported)[:, 1:]
         own = replace(self, inputs=inputs, slopes=np.zeros(inputs.shape))
         has_some = known.sum(axis=(1, 2)) >= _FEWEST_READINGS
         own = replace(own, slopes=own._slopes(values, known, has_some, _PENALTIES[:-1]))
