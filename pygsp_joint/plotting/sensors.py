@@ -30,7 +30,7 @@ def plot_sensor(
     label: str = "value",
     ax: Panels = None,
 ) -> Drawn:
-    """Draw a sensor's readings, the model's values in its holes, and the band around those.
+    """Draw a sensor's readings, the model's values in its holes, and the interval of those.
 
     ``vertex`` is a label of labelled data, or a row of an array. If ``X`` has several variables,
     ``variable`` is the name of one, or its place along an array's last axis. ``covariates`` are
@@ -55,7 +55,9 @@ def plot_sensor(
     in_gaps = np.convolve(np.isnan(readings), [1, 1, 1])[1:-1] > 0
 
     figure, (panel,), ax = panels(ax, 1, (8, 2.8))
-    panel.fill_between(times, low, high, color="C1", alpha=0.25, lw=0, label=f"{level:.0%} band")
+    panel.fill_between(
+        times, low, high, color="C1", alpha=0.25, lw=0, label=f"{level:.0%} interval"
+    )
     panel.plot(times, np.where(in_gaps, filled, np.nan), "C1", lw=1.2, label="filled")
     panel.plot(times, readings, "k.-", lw=0.8, ms=3, label="readings")
     panel.set(title=title, ylabel=label, xlabel="time")
@@ -73,10 +75,10 @@ def plot_terms(
     label: str = "value",
     ax: Panels = None,
 ) -> Drawn:
-    """Draw a sensor's readings with what the model expects, and beside them their difference.
+    """Draw a sensor's readings with the model's mean, and beside them their difference.
 
-    What is expected is the sum of level, trend, cycles and the covariates' effects. The
-    departures from it are what neighbours and nearby steps must explain. The arguments are those
+    The mean is the sum of level, trend, cycles and the covariates' effects. The
+    residuals around it are what neighbours and nearby steps must explain. The arguments are those
     of :func:`plot_sensor`, but ``ax`` takes two axes.
 
     Examples
@@ -91,11 +93,11 @@ def plot_terms(
 
     figure, (whole, rest), ax = panels(ax, 2, (6, 2.8))
     whole.plot(times, readings, "k.-", lw=0.8, ms=3, label="readings")
-    whole.plot(times, expected, "C0", lw=1.4, label="expected")
+    whole.plot(times, expected, "C0", lw=1.4, label="mean")
     whole.set(title=title, ylabel=label, xlabel="time")
     rest.axhline(0, color="C0", lw=1)
-    rest.plot(times, readings - expected, "C1.-", lw=0.8, ms=3, label="departures")
-    rest.set(title="readings less expected", xlabel="time")
+    rest.plot(times, readings - expected, "C1.-", lw=0.8, ms=3, label="residuals")
+    rest.set(title="readings less their mean", xlabel="time")
     for panel in (whole, rest):
         _finish(panel)
     return figure, ax
