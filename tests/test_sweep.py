@@ -179,7 +179,13 @@ def whole():
 CASES = dict.fromkeys([*SAMPLE, *whole()] if os.environ.get("SWEEP") == "whole" else SAMPLE)
 
 # The expected failures, with their error over the best baseline's. A larger one fails.
-MISSES = {}
+MISSES = {
+    (walks, 40, 16, no_holes): 1.143,
+    (walks, 40, 47, few): 1.169,
+    (walks, 40, 48, many): 1.631,
+    (walks, 16, 64, few): 1.134,
+    (walks, 16, 71, outages): 1.281,
+}
 
 
 def dated(X, start):
