@@ -14,8 +14,8 @@ N_LAGS = 3  # The present step and the two before. Longer pasts fitted noise.
 
 # A regression costs the square of its neighbours. A small network can afford more, up to so many
 # pairs in all. A large one gets fewer, to stay within the most pairs.
-_N_NEAREST, _PAIRS = 30, 3_600
-_FEWEST_NEAREST, _MOST_PAIRS = 8, 20_000
+_N_NEAREST, _PAIRS, _MOST_PAIRS = 30, 3_600, 20_000
+_N_NEAREST_OF_MANY, _MANY = 8, 2_000
 _ALL_PAIRS = 600  # Up to so many sensors, the moments of all pairs are quicker than each one's own.
 _SHORT = 40  # Up to this many unknowns, equations are solved faster in batches.
 _FIRST_RIDGE = 6.0  # In samples' worth, for the nearest neighbour. The evidence then moves it.
@@ -30,8 +30,7 @@ _VALUES_AT_ONCE = 2**21
 def regressors(weights: sparse.csr_array, z: NDArray) -> NDArray:
     """Return the sensors on which each is regressed, given whitened records."""
     count = min(max(_N_NEAREST, _PAIRS // len(z)), _MOST_PAIRS // len(z))
-    is_huge = len(z) > neighbours.MOST_COMPARED
-    return neighbours.nearest(weights, _FEWEST_NEAREST if is_huge else count, z)
+    return neighbours.nearest(weights, _N_NEAREST_OF_MANY if len(z) > _MANY else count, z)
 
 
 class VARMoments:
