@@ -14,6 +14,7 @@ from pygsp_joint.model import calls
 from pygsp_joint.model.data.excerpts import to_continue
 from pygsp_joint.model.data.history import History
 from pygsp_joint.model.data.network import Network
+from pygsp_joint.model.ensemble.field import Field
 from pygsp_joint.model.multivariate.matched import Matched
 from pygsp_joint.model.multivariate.variables import Variables
 from pygsp_joint.model.storage import formats
@@ -111,14 +112,13 @@ class Monitor:
             for title, variable, found in recent.present():
                 variable.check_kind(found, title)
             if answers:
-                # The cosine transform mirrors a window's end, which kinks a smooth signal. One step
-                # short of a fast length, the window is padded with a hole, which takes that kink.
-                leaders = (field.leader for one in adapted.each for field in one.fields)
-                is_smooth = any(one.residuals.whitening.is_smooth for one in leaders)
-                window = recent.last(to_solve - is_smooth)
+                window = recent.last(to_solve)
                 # Holes in the earlier steps are not worth a fill.
                 fill = Matched.fill if np.isnan(signal.values).any() else lambda own: own.values
                 results = [calls.in_chunks(job, window) for job in (fill, Matched.anomalies)]
+                # A step without readings leaves no trace, just as an absent one.
+                if count < _ADAPT_EVERY and not np.isnan(signal.values).all():
+                    adapted = _carried(window)
         topics = {re.sub(r"[\d.,+-]", "", str(one.message))[:60]: one.message for one in caught}
         for topic in topics.keys() - self._warned:
             warn(str(topics[topic]))
@@ -158,3 +158,12 @@ class Monitor:
         matched = self._matched(variables, past.extended(signal, ahead.context), count + steps)
         values = replace(matched, values=matched.values[:, :-steps]).forecast(steps, level)
         return signal, past.in_order_of(signal, values)
+
+
+def _carried(window: Matched) -> Variables:
+    """Return the variables with their passes over a window, from which the next push starts."""
+    each = tuple(
+        replace(one, fields=tuple(map(Field.carried, one.fields, found.parts))) if found else one
+        for one, found in zip(window.variables.each, window.screened, strict=True)
+    )
+    return replace(window.variables, each=each)

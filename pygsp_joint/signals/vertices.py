@@ -90,8 +90,8 @@ def find(given: Sequence[Hashable], labels: Sequence[Hashable]) -> NDArray:
 
 def same_labels(given: Sequence[Hashable], labels: Sequence[Hashable]) -> bool:
     """Tell whether the two name the same vertices, in any order."""
-    if len(given) != len(labels):
-        return False
+    if len(given) != len(labels) or tuple(given) == labels:
+        return len(given) == len(labels)
     return np.array_equal(np.sort(find(given, labels)), np.arange(len(given)))
 
 

@@ -4,10 +4,10 @@ Throughout the model, records have shape ``(N, R, T)``, sensors by records by st
 their holes, and ``known`` their readings.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, Self
+from functools import cached_property, partial
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,7 @@ from scipy import fft
 
 from pygsp_joint.model.data.network import Network
 
+Result = TypeVar("Result")
 Range = tuple[float, float]
 UNBOUNDED = (-np.inf, np.inf)
 
@@ -109,12 +110,19 @@ class Panel:
         values = np.pad(self.values, padding, constant_values=np.nan)
         return replace(self, values=values, context=self.context.during(steps))
 
-    def padded(self) -> Self:
-        """Add holes at the end, up to a length at which the cosine transform is fast."""
-        n_times = fft.next_fast_len(self.n_times, real=True)
-        return self if n_times == self.n_times else self.extended(n_times)
+    def padded(self, fewest: int = 0) -> Self:
+        """Add the ``fewest`` holes or more, up to a length at which the cosine transform is fast."""
+        n_times = fft.next_fast_len(self.n_times + fewest, real=True)
+        if n_times == self.n_times:
+            return self
+        return self.once(n_times, partial(self.extended, n_times))
+
+    def once(self, key: Hashable, work: Callable[[], Result]) -> Result:
+        """Do some work on these values, unless an earlier job has done it under the same key."""
+        if key not in self._results:
+            self._results[key] = work()
+        return self._results[key]
 
     @cached_property
-    def memo(self) -> dict:
-        """What one job found out about these values, and the next may use."""
+    def _results(self) -> dict:
         return {}

@@ -1,7 +1,7 @@
 """A field: all that is learned about one real quantity over sensors and time."""
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import Annotated, Self
 
 import numpy as np
@@ -11,7 +11,7 @@ from pygsp_joint.model.candidates.candidate import Candidate, FirstPass, Predict
 from pygsp_joint.model.candidates.gaussian import GaussianModel
 from pygsp_joint.model.data.gaps import groups_of, silence
 from pygsp_joint.model.data.panel import Panel
-from pygsp_joint.model.ensemble.filling import Start, first_pass, roughly_filled
+from pygsp_joint.model.ensemble.filling import Earlier, Start, first_pass, roughly_filled
 from pygsp_joint.model.ensemble.groups import Interval
 from pygsp_joint.model.forecast.forecaster import Forecaster
 from pygsp_joint.model.kriging.kriging import Kriging
@@ -30,6 +30,7 @@ class Field:
     the group of each kind at each sensor. The leading candidate also gives scores, and the spread
     for an interval. If it has terms, there is a fallback without them. ``overview`` and ``notes``
     are what the summary says. ``true_peaks`` is how far outliers showed in other sensors too.
+    A live record goes on from its ``earlier`` steps.
     """
 
     candidates: dict[str, Candidate]
@@ -42,6 +43,7 @@ class Field:
     overview: str = ""
     notes: tuple[str, ...] = ()
     true_peaks: Annotated[float, "share"] | None = None
+    earlier: Earlier | None = None
 
     def check(self) -> None:
         """Refuse stored weights and intervals that do not fit the candidates and the groups."""
@@ -87,6 +89,11 @@ class Field:
         kriging = self.kriging and self.kriging.adapted(first.guess, panel)
         return replace(self, candidates=each, weights=weights, kriging=kriging)
 
+    def carried(self, panel: Panel) -> Self:
+        """Return the field with its pass over a live record, for the next to start from."""
+        first = self._start(self._padded(panel), follow=False).first
+        return replace(self, earlier=Earlier.of(panel, first.guess))
+
     def expected(self, panel: Panel) -> Prediction:
         """Return the mean at each step, before any residual."""
         path = self.leader.mean.path(panel)
@@ -98,7 +105,7 @@ class Field:
         if panel.known.all():
             return Prediction.certain(panel.values)
         self.leader.mean.warn_if_unknown(panel.context)
-        wide, real = panel.padded(), np.s_[..., : panel.n_times]
+        wide, real = self._padded(panel), np.s_[..., : panel.n_times]
         start, groups = self._start(wide), groups_of(wide.known, self.edges, self.groups)
         (mean, _, path), present = start.first, np.unique(groups[~wide.known])
         for name, candidate in self.candidates.items():
@@ -128,8 +135,8 @@ class Field:
 
     def scores(self, panel: Panel, scored: NDArray, window: int) -> NDArray:
         """Score the entries of ``scored`` against what the panel's readings imply."""
-        leader, first, posterior = self._start(panel.padded(), follow=False)
-        residuals = first.path.scaling.standardise(panel.with_values(scored).padded().values)
+        leader, first, posterior = self._start(self._padded(panel), follow=False)
+        residuals = first.path.scaling.standardise(self._padded(panel.with_values(scored)).values)
         return leader.residuals.scores(posterior, residuals, window)[..., : panel.n_times]
 
     def forecast(self, panel: Panel) -> Prediction:
@@ -141,12 +148,15 @@ class Field:
         )
         return self.kriging.completed(found, panel, ahead=True) if self.kriging else found
 
+    def _padded(self, panel: Panel) -> Panel:
+        """The cosine transform mirrors the end, which kinks a smooth signal. A hole takes that."""
+        return panel.padded(self.leader.residuals.whitening.is_smooth)
+
     def _start(self, panel: Panel, *, follow: bool = True) -> Start:
         """A score must neither ``follow`` the record's levels nor its peaks."""
         how = (follow and self.leader.mean.level_span > 0, follow * (self.true_peaks or 0))
-        if (self, how) not in panel.memo:
-            panel.memo[self, how] = first_pass(self.leader, self.fallback, panel, *how)
-        return panel.memo[self, how]
+        work = partial(first_pass, self.leader, self.fallback, panel, *how, self.earlier)
+        return panel.once((self, how), work)
 
     def _continued(self, panel: Panel) -> Prediction:
         """Steps at which all sensors are silent are forecast like the steps after them."""

@@ -1,6 +1,6 @@
 """The first pass over a panel's holes, and how far each other candidate is from it."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,8 @@ _DEEP = 0.3  # A blackout is deep this share of a cycle from the nearest reading
 _QUIET = 0.5  # An hour is quiet if its variance is below this share of the day's.
 _GROSS = 4.0  # In deviations. At twice this, no outlier is taken for a true peak.
 _RECENT = 48  # A forecast fills so many last steps by the model, and earlier ones by lines.
+_CARRIED = 512  # Steps of a live record, from one pass to the next.
+_IN_DOUBT = 3  # So many last ones are searched for outliers again, since later steps tell more.
 
 
 class Start(NamedTuple):
@@ -53,12 +55,44 @@ class Start(NamedTuple):
         return damping
 
 
+class Earlier(NamedTuple):
+    """What the last pass over a live record made of its steps, up to the one numbered ``last``.
+
+    The ``table`` has its guess, and the excess of the readings over it. It starts with NaN.
+    """
+
+    table: Annotated[NDArray, "2 N records steps", "any"]
+    last: int
+
+    @classmethod
+    def of(cls, panel: Panel, guess: NDArray) -> Self:
+        """Keep a fixed number of steps."""
+        guess, table = guess[..., : panel.n_times], np.full((2, *guess.shape[:2], _CARRIED), np.nan)
+        both = np.array([guess, np.where(panel.known, panel.values - guess, 0)])
+        table[..., -panel.n_times :] = both[..., -_CARRIED:]
+        return cls(table, int(panel.context.steps[0, -1]))
+
+    def resumed(self, panel: Panel) -> tuple[NDArray, NDArray]:
+        """Return the panel's values with what is known of them, and which are still in doubt."""
+        back = self.last - panel.context.steps[0]
+        is_kept = (back >= 0) & (back < self.table.shape[3])
+        guess, excess = np.where(is_kept, self.table[..., ::-1].take(back, 3, mode="clip"), np.nan)
+        is_open = np.isnan(guess) | (back < _IN_DOUBT)
+        return np.where(panel.known, panel.values - np.where(is_open, 0, excess), guess), is_open
+
+
 def first_pass(
-    leader: GaussianModel, fallback: GaussianModel, panel: Panel, follow: bool, kept: float = 0.0
+    leader: GaussianModel,
+    fallback: GaussianModel,
+    panel: Panel,
+    follow: bool,
+    kept: float = 0.0,
+    earlier: Earlier | None = None,
 ) -> Start:
     """Winsorise the outliers, and fill the holes by the leader, or else by the fallback.
 
-    An outlier that is not gross gets back the share ``kept`` of its excess.
+    An outlier that is not gross gets back the share ``kept`` of its excess. A fill and the scores
+    of one panel share all the work that they can.
     """
     known, network = panel.known, panel.network
     path = leader.mean.path(panel, follow=follow)
@@ -66,16 +100,28 @@ def first_pass(
     own = fallback.mean.path(panel, follow=follow) if leader.has_terms else path
     if not path.fits:
         leader, path = fallback, own
-    given = interpolated(own.scaling.standardise(panel.values), known)
-    start = without_outliers(fallback.residuals.gaussian(panel.n_times), given, known, network)
-    if kept:
-        excess = (given - start) * known
+
+    def screen() -> tuple[NDArray, NDArray]:
+        values, is_open = earlier.resumed(panel) if earlier else (panel.values, np.True_)
+        given = interpolated(own.scaling.standardise(values), ~np.isnan(values))
+        gaussian = fallback.residuals.gaussian(panel.n_times)
+        cleaned = without_outliers(gaussian, given, known, network, is_open)
+        return cleaned, (given - cleaned) * known
+
+    start, excess = panel.once((fallback, follow), screen)
+    if kept := kept * excess.any():
         start = start + kept * excess * np.clip(2 - abs(excess) / _GROSS, 0, 1)
-    if leader.has_terms:
-        start = interpolated(path.scaling.standardise(own.scaling.restore(start)), known)
-    posterior = leader.residuals.posterior(start, known, network)
-    first = FirstPass(path.scaling.restore(posterior.values), leader.mean, path)
-    return Start(leader, first, posterior)
+
+    def fill() -> Start:
+        values = start
+        if leader.has_terms:
+            values = path.scaling.standardise(own.scaling.restore(start))
+            values = values if earlier else interpolated(values, known)
+        posterior = leader.residuals.posterior(values, known, network)
+        first = FirstPass(path.scaling.restore(posterior.values), leader.mean, path)
+        return Start(leader, first, posterior)
+
+    return panel.once((leader, follow, kept), fill)
 
 
 def roughly_filled(model: GaussianModel, scaling: Scaling, panel: Panel) -> NDArray:

@@ -1,7 +1,7 @@
 """Readings that all the others contradict, and how much weight they keep."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage, sparse
 
 from pygsp_joint.model.data.network import Network
@@ -17,9 +17,12 @@ _LARGE_SURPRISE = 2.5  # Beyond this, a surprise does not raise the standard dev
 
 
 def without_outliers(
-    gaussian: Gaussian, start: NDArray, known: NDArray, network: Network
+    gaussian: Gaussian, start: NDArray, known: NDArray, network: Network, searched: ArrayLike = True
 ) -> NDArray:
-    """Fill roughly, and replace each outlier by a mix of itself and of what the others imply."""
+    """Fill roughly, and replace each outlier by a mix of itself and of what the others imply.
+
+    Only the readings that ``searched`` marks can be outliers.
+    """
     gradient, trusted = gaussian.precision(gaussian.economical(start)), known
     values, _ = gaussian.solved(start, ~known, ROUGH, gradient)
     first_surprise = np.zeros(values.shape)
@@ -27,7 +30,7 @@ def without_outliers(
         share = gaussian.whitening.precision_share(trusted).astype(gradient.dtype)
         surprise = abs(gradient) * trusted / np.sqrt(share)
         deviation = _deviation(surprise, trusted, network)
-        found = _peaks(surprise / deviation, network.weights)
+        found = _peaks(surprise / deviation * searched, network.weights)
         if not (rounds_left and found.any()):
             break
         first_surprise[found], trusted = surprise[found], trusted & ~found

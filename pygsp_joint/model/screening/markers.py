@@ -182,13 +182,15 @@ def _far_off(rows: NDArray, extent: NDArray | None) -> NDArray:
     """Mark the values that are cut off from their sensor's readings, now and as learned."""
     found, ordered = np.zeros(rows.shape, bool), np.sort(rows, axis=1)
     widest = np.fmax.reduce(np.diff(ordered, axis=1), axis=1, initial=0)
+    least, largest = extent_of(rows)
+    # A few calm steps make an ordinary reading look far off. The learned range knows better.
+    low, high = np.full((2, len(rows)), np.nan) if extent is None else extent
+    low, high = low - _REPEATED_GAP * (high - low), high + _REPEATED_GAP * (high - low)
     # Only a row with one gap of an eighth of its range can hold any.
-    for row in np.flatnonzero(8 * widest > np.fmax.reduce(ordered, axis=1) - ordered[:, 0]):
-        low, high = (np.nan, np.nan) if extent is None else extent[:, row]
-        # A few calm steps make an ordinary reading look far off. The learned range knows better.
-        margin = _REPEATED_GAP * (high - low)
+    may_hold = (8 * widest > largest - least) & ~((low <= least) & (largest <= high))
+    for row in np.flatnonzero(may_hold):
         for value in _detached(ordered[row][~np.isnan(ordered[row])]):
-            if not low - margin <= value <= high + margin:
+            if not low[row] <= value <= high[row]:
                 found[row] |= rows[row] == value
     return found
 
