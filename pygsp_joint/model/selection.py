@@ -20,6 +20,7 @@ from pygsp_joint._checks import fits_in_memory, whole_number
 from pygsp_joint.model.data.network import Network
 from pygsp_joint.model.residuals.model import ResidualModel
 from pygsp_joint.model.residuals.var import SparseVAR
+from pygsp_joint.model.stats.neighbours import sparse_rows
 from pygsp_joint.model.variables.variable import Variable
 from pygsp_joint.spectrum.records import SEED, tracked
 
@@ -121,7 +122,8 @@ def _correlation_factor(residuals: ResidualModel, size: int) -> NDArray:
     counts = 1 + rng.multinomial(_DRAWS - len(variances), variances / variances.sum())
     factor = rng.standard_normal((size, _DRAWS))
     if var:
-        triangle = _matrix(var, var.taps[:, 0])
+        triangle = sparse_rows(var.nearest, var.taps[:, 0], size)
+        triangle.eliminate_zeros()
         for columns in np.array_split(factor, _RANGES, axis=1):  # The solver copies what it gets.
             columns[:] = spsolve_triangular(triangle, columns)
     for table, columns in zip(tables.T, np.split(factor, counts.cumsum()[:-1], 1), strict=True):
@@ -135,16 +137,8 @@ def _undone(var: SparseVAR | None, size: int, frequency: float) -> NDArray:
     if not var:
         return np.eye(size)
     delays = np.exp(-1j * frequency * np.arange(var.taps.shape[1]))
-    inverse = np.linalg.inv(_matrix(var, delays @ var.taps).toarray())
+    inverse = np.linalg.inv(sparse_rows(var.nearest, delays @ var.taps, size).toarray())
     return np.hstack([inverse.real, inverse.imag])
-
-
-def _matrix(var: SparseVAR, taps: NDArray) -> sparse.csr_array:
-    size, count = taps.shape
-    places = np.repeat(np.arange(size), count), var.nearest.ravel()
-    matrix = sparse.csr_array((taps.ravel(), places), shape=(size, size))
-    matrix.eliminate_zeros()
-    return matrix
 
 
 def ranking(factors: list[Factor], weights: sparse.csr_array, kept: list[int]) -> Iterator[int]:

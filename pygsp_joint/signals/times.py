@@ -102,7 +102,8 @@ class Timeline:
     def as_numbers(self, ahead: int) -> tuple[NDArray, NDArray]:
         """Return ``Stamps.as_numbers`` of each step, and of so many steps after the last."""
         times = self._filled(self.stamps.times)
-        return self.stamps.of(times.append(self._next(ahead)) if ahead else times).as_numbers()
+        times = times.append(self._next(ahead)) if ahead else times
+        return (self.stamps if times is self.stamps.times else self.stamps.of(times)).as_numbers()
 
     def following(self, count: int) -> Any:
         """Return stamps for the steps after the last."""

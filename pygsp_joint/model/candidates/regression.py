@@ -5,18 +5,19 @@ only the relation between the sensors' slow swings counts, and this regression f
 """
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg
+from scipy import linalg, sparse
 
 from pygsp_joint.model.candidates.candidate import Candidate, FirstPass
 from pygsp_joint.model.data.gaps import depths
 from pygsp_joint.model.data.panel import Panel
 from pygsp_joint.model.mean.scaling import Scaling
 from pygsp_joint.model.stats.averages import mean_of
-from pygsp_joint.model.stats.neighbours import nearest
+from pygsp_joint.model.stats.neighbours import nearest, sparse_rows
 from pygsp_joint.model.stats.ridge import best_ridge
 
 # Each sensor is regressed on so many of the most alike, and all on so many. They cost their cube.
@@ -45,7 +46,7 @@ class Regression(Candidate):
 
     What they leave has the ``variances``. It is an autoregression that keeps the share ``memory``
     from step to step, plus the share ``noise`` of white noise. That carries a gap's edges into it.
-    It adapts to each record, unless it ``is_settled``.
+    Slopes and intercepts adapt to each record.
     """
 
     kind: ClassVar = "a regression on other sensors"
@@ -57,7 +58,6 @@ class Regression(Candidate):
     variances: Annotated[NDArray, "N 1 1", "positive"] = field(default_factory=_unfitted)
     memory: Annotated[NDArray, "N 1 1", "share"] = field(default_factory=_unfitted)
     noise: Annotated[NDArray, "N 1 1", "share"] = field(default_factory=_unfitted)
-    is_settled: bool = False
 
     def fitted(self, panel: Panel, first: FirstPass) -> Self:
         values, known, inputs = self.scaling.standardise(first.guess), panel.known, self.inputs
@@ -85,8 +85,7 @@ class Regression(Candidate):
 
     def adapted(self, panel: Panel, first: FirstPass, onward: bool) -> Self:
         own = replace(self, scaling=self.scaling.with_newcomers(panel.values))
-        own = own._moved(own._completed(panel, first), panel.known, np.True_)
-        return replace(own, is_settled=onward)
+        return own._moved(own._completed(panel, first), panel.known, np.True_)
 
     def predict(self, panel: Panel, first: FirstPass) -> NDArray:
         own = replace(self, scaling=self.scaling.with_newcomers(panel.values))
@@ -101,9 +100,11 @@ class Regression(Candidate):
         return values, np.where(panel.known, self.scaling.standardise(panel.values) - values, 0)
 
     def _sums(self, values: NDArray) -> NDArray:
-        matrix = np.zeros((len(values), len(values)))
-        np.put_along_axis(matrix, self.inputs, self.slopes, axis=1)
-        return np.tensordot(matrix, values, 1)
+        return (self._matrix @ values.reshape(len(values), -1)).reshape(values.shape)
+
+    @cached_property
+    def _matrix(self) -> sparse.csr_array:
+        return sparse_rows(self.inputs, self.slopes, len(self.slopes))
 
     def _estimates(self, values: NDArray, known: NDArray) -> NDArray:
         errors = self._errors(values)
@@ -126,8 +127,6 @@ class Regression(Candidate):
 
     def _moved(self, values: NDArray, known: NDArray, chosen: NDArray | np.bool_) -> Self:
         """Move the slopes of some sensors, and all intercepts, as far as a later record shows."""
-        if self.is_settled:
-            return self
         squares = mean_of(np.where(known, self._errors(values) ** 2, np.nan), (1, 2))
         chosen = chosen & (squares > _STALE * self.variances).ravel()
         chosen &= known.sum(axis=(1, 2)) >= _FEWEST_TO_ADAPT

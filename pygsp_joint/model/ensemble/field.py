@@ -19,7 +19,7 @@ from pygsp_joint.model.residuals.spread import draw, spread
 
 LEADER, FALLBACK = "the Gaussian model", "the Gaussian model without terms"
 
-_WORTH_A_SOLVE = 1 / 3  # At each step of a live record, a Gaussian model needs this weight.
+_WORTH_ITS_TIME = 0.15  # At each step of a live record, a candidate needs this weight.
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,10 +81,9 @@ class Field:
         Those steps come one at a time, so slight weights go to the leader.
         """
         first, weights = self._start(panel).first, dict(self.weights)
-        for name, one in self.candidates.items():
-            if onward and name != LEADER and isinstance(one, GaussianModel):
-                slight = weights[name] * (weights[name] < _WORTH_A_SOLVE)
-                weights[LEADER], weights[name] = weights[LEADER] + slight, weights[name] - slight
+        for name in (name for name in self.weights if onward and name != LEADER):
+            slight = weights[name] * (weights[name] < _WORTH_ITS_TIME)
+            weights[LEADER], weights[name] = weights[LEADER] + slight, weights[name] - slight
         each = {name: one.adapted(panel, first, onward) for name, one in self.candidates.items()}
         kriging = self.kriging and self.kriging.adapted(first.guess, panel)
         return replace(self, candidates=each, weights=weights, kriging=kriging)
@@ -107,7 +106,7 @@ class Field:
         self.leader.mean.warn_if_unknown(panel.context)
         wide, real = self._padded(panel), np.s_[..., : panel.n_times]
         start, groups = self._start(wide), groups_of(wide.known, self.edges, self.groups)
-        (mean, _, path), present = start.first, np.unique(groups[~wide.known])
+        mean, path, present = start.first.guess, start.first.path, np.unique(groups[~wide.known])
         for name, candidate in self.candidates.items():
             is_used = self.weights[name][present].any() and candidate is not start.leader
             if is_used and (start.leader.has_terms or not candidate.has_terms):

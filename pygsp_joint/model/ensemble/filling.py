@@ -117,8 +117,8 @@ def first_pass(
         if leader.has_terms:
             values = path.scaling.standardise(own.scaling.restore(start))
             values = values if earlier else interpolated(values, known)
-        posterior = leader.residuals.posterior(values, known, network)
-        first = FirstPass(path.scaling.restore(posterior.values), leader.mean, path)
+        posterior = leader.residuals.posterior(values, known, network, bool(earlier))
+        first = FirstPass(path.scaling.restore(posterior.values), leader.mean, path, bool(earlier))
         return Start(leader, first, posterior)
 
     return panel.once((leader, follow, kept), fill)

@@ -8,10 +8,10 @@ from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from pygsp_joint.model.forecast.horizons import Features
 from pygsp_joint.model.stats.averages import trailing_mean
+from pygsp_joint.model.stats.neighbours import sparse_rows
 from pygsp_joint.model.stats.periods import (
     FEWEST_CYCLES,
     FURTHEST_BACK,
@@ -75,9 +75,8 @@ class Analogues(NamedTuple):
         count = weights.shape[1]
         turns = turns_back(ahead, self.period)[..., None] + np.arange(count)
         steps = np.maximum((origins[:, None] + ahead)[..., None] - self.period * turns, 0)
-        entries = np.broadcast_to(weights[:, None], steps.shape).ravel()
-        starts, shape = np.arange(ahead.size + 1) * count, (ahead.size, len(columns))
-        matrix = sparse.csr_array((entries, steps.ravel(), starts), shape)
+        entries = np.broadcast_to(weights[:, None], steps.shape)
+        matrix = sparse_rows(steps.reshape(-1, count), entries, len(columns))
         return (matrix @ columns).T.reshape(-1, *ahead.shape)
 
     def _weights(self, z: NDArray, origins: NDArray) -> NDArray:

@@ -17,7 +17,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from pygsp_joint.model.data.network import Network
-from pygsp_joint.model.stats.neighbours import transitions
+from pygsp_joint.model.stats.neighbours import sparse_rows, transitions
 
 # A recipe is a kind, two numbers that shape it, and a nugget: the variance that is a sensor's
 # own, over half the variance of its difference from a near one.
@@ -153,9 +153,7 @@ class Survey:
             yield Rule(self._matrix(patch, own), variance / variance[: len(self.probes)].mean())
 
     def _matrix(self, patch: NDArray, entries: NDArray) -> sparse.csr_array:
-        starts = np.arange(len(patch) + 1) * patch.shape[1]
-        shape = (len(patch), len(self.sources))
-        return sparse.csr_array((entries.flatten(), patch.flatten(), starts), shape)
+        return sparse_rows(patch, entries, len(self.sources))
 
     def _patch(self, ranked: NDArray) -> tuple[NDArray, NDArray]:
         """Return the first sensors that each target may read, and which of them are not padding."""

@@ -45,15 +45,18 @@ class ResidualModel:
             return Gaussian(self.whitening, self.var, n_times)
         return self._short(n_times)
 
-    def posterior(self, start: NDArray, known: NDArray, network: Network) -> Posterior:
-        """Fill a record, whose holes hold a first guess."""
-        gaussian, holes = self.gaussian(known.shape[2]), ~known
+    def posterior(
+        self, start: NDArray, known: NDArray, network: Network, is_near: bool = False
+    ) -> Posterior:
+        """Fill a record, whose holes hold a first guess. One that ``is_near`` saves a solve."""
+        gaussian, holes, rough = self.gaussian(known.shape[2]), ~known, start
         if not self.var:
             return Posterior(gaussian, gaussian.filled(start, holes, FINE), known)
         innovations = gaussian.innovations(gaussian.economical(start))
-        error = np.sqrt(_FALSE_VARIANCE * (known.sum() + 1) / (holes.sum() + 1))
-        effort = ROUGH._replace(error=error, least=0)  # The start may be near enough.
-        rough, _ = gaussian.solved(start, holes, effort, gaussian.adjoint(innovations))
+        if not is_near:
+            error = np.sqrt(_FALSE_VARIANCE * (known.sum() + 1) / (holes.sum() + 1))
+            effort = ROUGH._replace(error=error, least=0)  # The start may yet be near enough.
+            rough, _ = gaussian.solved(start, holes, effort, gaussian.adjoint(innovations))
         if rough is not start:
             innovations = gaussian.innovations(gaussian.economical(rough))
         gaussian = gaussian.with_variance(local_variance(innovations, known, network))

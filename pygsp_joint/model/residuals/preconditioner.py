@@ -14,7 +14,7 @@ from pygsp_joint.model.residuals.var import SparseVAR
 from pygsp_joint.model.residuals.whitening import Whitening
 from pygsp_joint.spectrum.bands import Operator, cosine, from_cosine, hats
 
-_ORDER = 4  # Of each sensor's autoregression. A higher one saves fewer steps than it costs.
+_LAGS = np.arange(5)  # Of each sensor's autoregression. More save fewer steps than they cost.
 _SLOW = 1 / 32  # The share of time frequencies that stands for a drift.
 _UNSEEN_WORK = 0.5  # The square of their number, per value, beyond which unseen sensors are gaps.
 _RIDGE = 1e-7  # Keeps the factors positive for a signal without noise.
@@ -60,14 +60,13 @@ def own_precisions(whitening: Whitening, var: SparseVAR | None) -> NDArray:
     frequencies = np.pi * (np.arange(spectra.shape[1]) + 0.5) / spectra.shape[1]
     if var:
         spectra = spectra * var.response(frequencies)
-    lags = np.arange(_ORDER + 1)
-    covariances = 1 / spectra @ np.cos(np.outer(frequencies, lags)) / len(frequencies)
+    covariances = 1 / spectra @ np.cos(np.outer(frequencies, _LAGS)) / len(frequencies)
     covariances[:, 0] *= 1 + _RIDGE
     # The equations of Yule and Walker.
-    filters = np.linalg.solve(covariances[:, abs(lags - lags[:, None])], 1.0 * (lags == 0))
+    filters = np.linalg.solve(covariances[:, abs(_LAGS - _LAGS[:, None])], 1.0 * (_LAGS == 0))
     filters /= np.sqrt(filters[:, :1])
-    products = [(filters[:, lag:] * filters[:, : len(lags) - lag]).sum(axis=1) for lag in lags]
-    return np.stack(products, axis=1) * (1 + _RIDGE**2 * (lags == 0))
+    products = [(filters[:, lag:] * filters[:, : len(_LAGS) - lag]).sum(axis=1) for lag in _LAGS]
+    return np.stack(products, axis=1) * (1 + _RIDGE**2 * (_LAGS == 0))
 
 
 def _in_gaps(
@@ -82,18 +81,16 @@ def _in_gaps(
     sensors = rows // n_records if len(precisions) > 1 else np.zeros_like(rows)
     variances = (1 / precisions[:, 0])[sensors] * ~left_out * (1 if local is None else local)
     goes_on = np.append(np.diff(places + rows) == 1, False) & ~left_out
-    chained = np.flatnonzero(goes_on | np.roll(goes_on, 1))
+    chained = np.flatnonzero(goes_on | np.append(False, goes_on[:-1]))
     if not len(chained):
         return lambda x: x * variances
-    band, goes_on = precisions.take(sensors[chained], axis=0), goes_on[chained]
-    reaches = goes_on
-    for lag in range(1, _ORDER + 1):
-        band[:, lag] *= reaches
-        reaches = reaches & np.roll(goes_on, -lag)
+    # An entry joins a hole to the one so many steps later, if that is in the same gap.
+    gaps, later = np.cumsum(~goes_on[chained]) + goes_on[chained], np.c_[: len(chained)] + _LAGS
+    band = precisions.take(sensors[chained], axis=0)
+    band *= (gaps.take(later, mode="clip") == gaps[:, None]) & (later < len(chained))
     if local is not None:
         inverse = 1 / np.sqrt(local[chained])
-        for lag in range(_ORDER + 1):
-            band[:, lag] *= inverse * np.roll(inverse, -lag)
+        band *= inverse[:, None] * inverse.take(later, mode="clip")
     factor, failed = lapack.dpbtrf(band.T, lower=True, overwrite_ab=True)
     if failed:
         return lambda x: x * variances
@@ -109,12 +106,12 @@ def _in_gaps(
 def _among_unseen(whitening: Whitening, unseen: NDArray, shape: tuple[int, ...]) -> Operator:
     """Solve for whole sensors, in patterns that are independent at slow and at all frequencies."""
     bands, precision, count = whitening.bands, 1 / whitening.power_for(shape[2]), unseen.sum()
-    units = np.zeros((len(unseen), count, 2))
+    units = np.zeros((shape[0], count, 2))
     units[unseen] = np.eye(count)[..., None]
     slow = precision[:, : 1 + int(_SLOW * shape[2])]
     gain = bands.gain(np.column_stack([slow.mean(axis=1), precision.mean(axis=1)]))
     pair = bands.from_modes(gain(bands.to_modes(units)))[unseen]
-    spread = np.zeros((len(unseen), 1, count))
+    spread = np.zeros((shape[0], 1, count))
     spread[unseen, 0] = patterns = linalg.eigh(pair[..., 0], pair[..., 1])[1]
     variances = 1 / (bands.energy(spread).T @ precision)[:, None]
 

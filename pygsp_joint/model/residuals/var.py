@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from pygsp_joint.model.stats.neighbours import sparse_rows
 from pygsp_joint.spectrum.bands import Bands, InEachPrecision, Operator
 
 _DENSE = 600  # Up to this many vertices, dense products are the faster.
@@ -28,8 +29,8 @@ class SparseVAR:
     def _stacked(self) -> sparse.csr_array:
         """The matrices of all lags, one below the other."""
         size, n_lags, count = self.taps.shape
-        places = (np.repeat(np.arange(n_lags * size), count), np.tile(self.nearest.ravel(), n_lags))
-        matrix = sparse.csr_array((self.taps.swapaxes(0, 1).ravel(), places), (n_lags * size, size))
+        taps = self.taps.swapaxes(0, 1).reshape(-1, count)
+        matrix = sparse_rows(np.tile(self.nearest, (n_lags, 1)), taps, size)
         matrix.eliminate_zeros()
         return matrix
 

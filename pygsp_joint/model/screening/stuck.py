@@ -73,10 +73,10 @@ class RunLengths:
             length = runs.lengths[run] / max(self.usual[vertex], _usual_around(runs, run))
             if length < _EVIDENCE[0][0]:
                 continue
-            moved = self.scale[vertex] * _movement(values[near, *during], self.scale[near])
-            step = self.step[vertex]
-            is_shown = any(length >= long and moved > far * step for long, far in _EVIDENCE)
-            if is_shown or (length >= _VERY_LONG and _is_abrupt(runs, run, self.usual[vertex])):
+            needed = self.step[vertex] * min(far for long, far in _EVIDENCE if length >= long)
+            if (length >= _VERY_LONG and _is_abrupt(runs, run, self.usual[vertex])) or (
+                self.scale[vertex] * _movement(values[near, *during], self.scale[near]) > needed
+            ):
                 scores[vertex, *during] = _rarity(length)
             else:
                 uncertain.append((vertex, near, during, length))

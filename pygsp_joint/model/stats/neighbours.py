@@ -17,6 +17,12 @@ def transitions(weights: sparse.csr_array) -> sparse.csr_array:
     return sparse.diags_array(1 / np.maximum(weights.sum(axis=1), 1e-300)) @ weights
 
 
+def sparse_rows(columns: NDArray, entries: NDArray, n_columns: int) -> sparse.csr_array:
+    """Return the matrix that has each row of ``entries`` in that row's ``columns``."""
+    starts, shape = np.arange(len(columns) + 1) * columns.shape[1], (len(columns), n_columns)
+    return sparse.csr_array((entries.flatten(), columns.flatten(), starts), shape)
+
+
 def neighbour_mean(weights: sparse.csr_array, values: NDArray) -> NDArray:
     """Return the weighted mean of the neighbours that have a value, or NaN."""
     rows = values.reshape(len(values), -1)
