@@ -20,6 +20,7 @@ from pygsp_joint.model.residuals.spread import draw, spread
 LEADER, FALLBACK = "the Gaussian model", "the Gaussian model without terms"
 
 _WORTH_ITS_TIME = 0.15  # At each step of a live record, a candidate needs this weight.
+_NOISELESS = 1e-7  # With less power, the solver would spend all its steps on added holes.
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +87,8 @@ class Field:
             weights[LEADER], weights[name] = weights[LEADER] + slight, weights[name] - slight
         each = {name: one.adapted(panel, first, onward) for name, one in self.candidates.items()}
         kriging = self.kriging and self.kriging.adapted(first.guess, panel)
-        return replace(self, candidates=each, weights=weights, kriging=kriging)
+        earlier = Earlier.of(panel, first.guess) if onward else None
+        return replace(self, candidates=each, weights=weights, kriging=kriging, earlier=earlier)
 
     def carried(self, panel: Panel) -> Self:
         """Return the field with its pass over a live record, for the next to start from."""
@@ -148,8 +150,15 @@ class Field:
         return self.kriging.completed(found, panel, ahead=True) if self.kriging else found
 
     def _padded(self, panel: Panel) -> Panel:
-        """The cosine transform mirrors the end, which kinks a smooth signal. A hole takes that."""
-        return panel.padded(self.leader.residuals.whitening.is_smooth)
+        """Add holes at the end, for a fast cosine transform, where the solver can bear them.
+
+        That transform mirrors the end, which kinks a smooth signal just where a live one matters.
+        So there, at least one hole takes the kink.
+        """
+        whitening = self.leader.residuals.whitening
+        if self.earlier:
+            return panel.padded(whitening.is_smooth)
+        return panel.padded() if whitening.power.min() > _NOISELESS else panel
 
     def _start(self, panel: Panel, *, follow: bool = True) -> Start:
         """A score must neither ``follow`` the record's levels nor its peaks."""

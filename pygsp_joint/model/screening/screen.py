@@ -19,6 +19,8 @@ from pygsp_joint.model.stats.averages import extent_of, is_nonnegative
 
 _FEWEST_CONSTANT = 5  # So many equal readings, and no other, make a sensor constant.
 _MARKER_SCORE = 10.0  # Where a marker's size means nothing, as among angles.
+_SCATTER = 0.1  # Around a floor of 0, as a share of the largest reading.
+_AT_FLOOR = 0.1  # The least share of the readings that lie there.
 
 
 class Screened(NamedTuple):
@@ -74,7 +76,8 @@ class Screen:
     ``constants`` holds the value of each sensor that was constant, or NaN. Markers are guessed
     only if ``markers`` is None; given ones have become holes before they arrive here. Only among
     readings that ``have_range`` is one far from all others suspect. Where they ``accumulate``, as
-    a meter's do, a stuck sensor shows in their rises.
+    a meter's do, a stuck sensor shows in their rises. A ``floor`` lies below readings that pile up
+    around 0, as those of an instrument with nothing to measure do.
     """
 
     markers: tuple[float, ...] | None
@@ -84,6 +87,7 @@ class Screen:
     is_nonnegative: bool
     constants: Annotated[NDArray, "N", "any"]
     runs: RunLengths
+    floor: float | None = None
 
     @classmethod
     def fit(
@@ -94,7 +98,13 @@ class Screen:
         readings = np.where(marked, np.nan, records)
         usual = (extent_of(readings), is_nonnegative(readings), _learned_constants(readings))
         runs = RunLengths.fit(np.diff(readings, prepend=np.nan) if accumulate else readings)
-        return cls(markers, have_range, accumulate, *usual, runs)
+        return cls(markers, have_range, accumulate, *usual, runs, _floor(readings))
+
+    def lowest(self, readings: NDArray) -> float:
+        """Return the least value that an answer may have, unless these readings go below it."""
+        if self.is_nonnegative and is_nonnegative(readings):
+            return 0.0
+        return -np.inf if self.floor is None or (readings < self.floor).any() else self.floor
 
     def suspects(self, records: NDArray) -> NDArray:
         """Mark the guessed markers."""
@@ -142,6 +152,16 @@ class Screen:
 
     def _watched(self, readings: NDArray) -> NDArray:
         return np.diff(readings, prepend=np.nan) if self.accumulate else readings
+
+
+def _floor(readings: NDArray) -> float | None:
+    """Return twice the least reading, if that is only the scatter of many around 0."""
+    least, largest = np.fmin.reduce(readings, None), np.fmax.reduce(readings, None)
+    if not -_SCATTER * largest < least < 0:
+        return None
+    at_zero, above = ((abs(readings + width * least) <= -least).sum() for width in (0, 2))
+    is_piled = at_zero > max(above, _AT_FLOOR * np.isfinite(readings).sum())
+    return float(2 * least) if is_piled else None
 
 
 def _within_runs(readings: NDArray, scores: NDArray) -> NDArray:

@@ -158,7 +158,7 @@ class Amount(Transform):
 
         return Prediction(mean, quantile, draw=lambda rng: amounts(roots.deviates(rng)))
 
-    def limits(self, bounds: Range | None, is_nonnegative: bool) -> Range:
+    def limits(self, bounds: Range | None, lowest: float) -> Range:
         low, high = bounds or UNBOUNDED
         return max(low, 0.0), high
 

@@ -84,7 +84,7 @@ class Angle(Transform):
         clockwise = tested[0] * scores[1] - tested[1] * scores[0]
         return np.copysign(np.hypot(*scores) / np.sqrt(2), clockwise)
 
-    def limits(self, bounds: Range | None, is_nonnegative: bool) -> Range:
+    def limits(self, bounds: Range | None, lowest: float) -> Range:
         # Bounds that allow a whole turn must not cut an interval that crosses north.
         return bounds if bounds and bounds[1] - bounds[0] < _TURN - 1 else UNBOUNDED
 

@@ -72,9 +72,9 @@ class Transform:
         """Mark the readings that even the mean must pass through."""
         return np.zeros(readings.shape, bool)
 
-    def limits(self, bounds: Range | None, is_nonnegative: bool) -> Range:
-        """Return the range of all answers, given the user's bounds."""
-        return bounds or (0.0 if is_nonnegative else -np.inf, np.inf)
+    def limits(self, bounds: Range | None, lowest: float) -> Range:
+        """Return the range of all answers, given the user's bounds and the screen's ``lowest``."""
+        return bounds or (lowest, np.inf)
 
     def reach(self, values: Any) -> int:
         """Return how many steps to each side a chunk of ``(N, T, ...)`` needs."""

@@ -20,7 +20,6 @@ from pygsp_joint.model.ensemble.field import Field
 from pygsp_joint.model.ensemble.training import fit_field
 from pygsp_joint.model.screening.markers import find_markers
 from pygsp_joint.model.screening.screen import Screen, Screened
-from pygsp_joint.model.stats.averages import is_nonnegative
 from pygsp_joint.model.transforms.level import Transform
 from pygsp_joint.model.transforms.recognition import KINDS, recognised
 
@@ -98,8 +97,7 @@ class Variable:
     def screened(self, panel: Panel) -> Screened:
         """Sort a panel's readings, and set the range of all answers."""
         found = self.screen.apply(panel)
-        has_floor = self.screen.is_nonnegative and is_nonnegative(found.unmarked)
-        bounds = self.transform.limits(self.bounds, has_floor)
+        bounds = self.transform.limits(self.bounds, self.screen.lowest(found.unmarked))
         panel = replace(found.panel, bounds=bounds)
         return found._replace(panel=panel, parts=self.transform.forward(panel))
 
