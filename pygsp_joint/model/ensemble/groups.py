@@ -19,6 +19,7 @@ _POOLED_READINGS, _POOLED_SCORES = (500, 50), (100, 20)  # For weights, and for 
 _POOLED_GAPS = 40  # What all long gaps are worth, in independent errors, for the shape of one's.
 _EQUAL_WEIGHTS_PRIOR = 3  # In outages' worth. It decides when a few make most of the error.
 _LONG_GAP_PRIOR = 4  # What is assumed of a long gap is worth so many independent errors in it.
+_MOST_FREEDOM, _LEAST_FREEDOM = 2.5, 2  # Degrees, for the size of errors: of one such gap, of all.
 _REGRESSION_PRIOR = 2  # Its odds in a long gap, if no candidate does better in such gaps.
 _NARROWEST = 0.5  # Of the leader's own interval. Only in a long gap is the stack that much better.
 _STEADY, _IN_LONG_GAPS = 0.3, 2.0  # Floors, in median errors.
@@ -79,32 +80,39 @@ class Groups:
     def calibrated(self, errors: NDArray, spread: NDArray) -> tuple[Interval, NDArray]:
         """Fit each group's interval. Also return the errors over their standard errors.
 
-        In a long gap, the spread may be far off. There, a high floor leaves it little say. Such
-        gaps share the shape of their errors, and the size as far as their own errors are few.
+        Long gaps share the shape of their errors, and the size as far as their own errors are few.
+        Each shows only one season, so a few of them leave that size uncertain.
         """
-        is_long, own = self.kinds == _DEEPEST, np.s_[_N_KINDS:]
-        medians, spreads = (
-            np.array([np.median(abs(x)) + 1e-100 if x.size else 0.0 for x in self._split(values)])
-            for values in (errors, spread)
-        )
-        floors, sizes = medians * np.where(is_long, 1, _STEADY), np.ones(len(medians))
-        floors[own] = _IN_LONG_GAPS * np.maximum(medians, spreads)[own]
-        sizes[own] = _IN_LONG_GAPS * medians[own] / floors[own]
+        is_long, own, medians = self.kinds == _DEEPEST, np.s_[_N_KINDS:], self._medians(errors)
+        floors, sizes = self._floors(medians, self._medians(spread))
         scores = errors / np.hypot(spread, floors[self.held]) / sizes[self.held]
 
         counts = np.array([_independent(x) for x in self._split(errors)[own]])
-        if len(counts):
-            common = np.sqrt(np.mean(medians[own] ** 2))
-            floors[_DEEPEST] = _IN_LONG_GAPS * common
-            sizes[own] *= np.sqrt(1 + _prior_share(counts) * ((common / medians[own]) ** 2 - 1))
-        freedom = np.where(is_long, max(counts.sum() or np.inf, _LONG_GAP_PRIOR), np.inf)
+        sizes[own] *= (floors[_DEEPEST] / _IN_LONG_GAPS / medians[own]) ** _prior_share(counts)
+        freedom = max(np.minimum(counts, _MOST_FREEDOM).sum() or np.inf, _LEAST_FREEDOM)
         pooling = self._pooling(_POOLED_SCORES, counts / _POOLED_GAPS)
-        found = calibrate(self._split(scores), pooling, freedom)
+        found = calibrate(self._split(scores), pooling, np.where(is_long, freedom, np.inf))
         quantiles = np.maximum(found.quantiles, _NARROWEST * found.knots * ~is_long[:, None])
         return Interval(Calibration(found.knots, quantiles * sizes[:, None]), floors, DRAWS), scores
 
+    def _floors(self, errors: NDArray, spreads: NDArray) -> tuple[NDArray, NDArray]:
+        """From each group's median error and spread, return its floor, and its errors over that.
+
+        In a long gap, the spread may be far off. There, a high floor leaves it little say.
+        """
+        own, sizes = np.s_[_N_KINDS:], np.ones(len(errors))
+        floors = errors * np.where(self.kinds == _DEEPEST, 1, _STEADY)
+        if len(errors[own]):
+            floors[own] = _IN_LONG_GAPS * np.maximum(errors, spreads)[own]
+            floors[_DEEPEST] = _IN_LONG_GAPS * np.sqrt(np.mean(errors[own] ** 2))
+            sizes[own] = _IN_LONG_GAPS * errors[own] / floors[own]
+        return floors, sizes
+
     def _split(self, values: NDArray) -> list[NDArray]:
         return [values[..., self.held == group] for group in range(len(self.kinds))]
+
+    def _medians(self, values: NDArray) -> NDArray:
+        return np.array([np.median(abs(x)) + 1e-100 if x.size else 0 for x in self._split(values)])
 
     def _pooling(self, worths: tuple[float, float], own: NDArray | float) -> NDArray:
         """Let a kind with few readings lean on the kind that is most like it, or on all readings.

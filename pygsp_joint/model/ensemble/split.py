@@ -24,7 +24,7 @@ from pygsp_joint.spectrum.records import SEED
 _HUGE = 2_000_000  # Values. Above this, only the leader gets a VAR.
 _FEWEST_HELD_OUT = 20
 _MUCH_HIDDEN = 0.2  # If so many sensors are in held-out long gaps, the others are needed there.
-_GROSS = 3.0  # In a sensor's deviations. A smaller spike may be the sharp peak of a cycle.
+_SPIKE = 3.0  # In a sensor's deviations. A smaller one may be the sharp peak of a cycle.
 _WITHOUT_ROOTS = "the Gaussian model without roots"
 
 
@@ -44,8 +44,8 @@ class TrainingSplit:
         cleaned = scaling.restore(crudely_cleaned(network, scaling.standardise(readings)))
         self.cleaned = np.where(known, cleaned, np.nan)
         scaling = self._scaling(scaling.square_root)
-        is_gross = abs(scaling.standardise(readings) - scaling.standardise(cleaned)) > _GROSS
-        self._sound = panel.with_values(np.where(is_gross, cleaned, readings))
+        is_spike = abs(scaling.standardise(readings) - scaling.standardise(cleaned)) > _SPIKE
+        self._sound = panel.with_values(np.where(is_spike, cleaned, readings))
         mean = self._mean(scaling)
 
         others = holdout(known, mean.cycles.lengths[0] if mean.cycles else 0)

@@ -88,7 +88,7 @@ def _validated(split: TrainingSplit, intervals: bool) -> Field:
     split.guess = first.guess
     candidates |= split.refitted(models, used)
     candidates = {name: candidates[name].fitted(split.panel, whole) for name in kept}
-    regression = candidates.get(Regression.kind)
+    regression = (baselines | candidates).get(Regression.kind)
     peaks = regression.true_peaks(split.panel, whole) if isinstance(regression, Regression) else 0
     return Field(candidates, kept, EDGES, groups.table, interval, None, None, *report, peaks)
 

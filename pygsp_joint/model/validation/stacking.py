@@ -13,6 +13,10 @@ _LEAST_WEIGHT = 0.02  # A smaller weight is not worth the candidate's time.
 _LARGE_ERROR = 4.0  # In RMS errors. Larger ones count less than their square.
 _FEWEST_ERRORS = 30  # Some weights would fit fewer by chance, and these would then outvote all.
 _REWEIGHTINGS = 6
+_STEEPNESS = 4  # A penalty grows as this power of a candidate's loss over the best one's.
+# The best candidate's errors have a mean size of 1. A mix's count as having at least the first
+# of these, and each as larger by the second, so that an exact fit does not get all the weight.
+_LEAST_MEAN, _LEAST_SIZE = 0.7, 0.01
 
 
 def stack(
@@ -26,8 +30,8 @@ def stack(
     ``errors`` has a table of candidates by samples for each group, such as a depth of gap or a
     horizon. A group also learns from the others, by its row of ``pooling``. The loss is the
     absolute error, plus the squared error times ``squared``. ``penalties`` are ridges on the
-    weights, times the fourth power of each one's loss over the best. So equal ones pull towards
-    equal weights among equally good candidates.
+    weights, which grow with each one's loss over the best. So equal ones pull towards equal
+    weights among equally good candidates.
     """
     counts = np.array([table.shape[1] for table in errors])
     is_seen = counts >= min(_FEWEST_ERRORS, counts.max())
@@ -46,7 +50,7 @@ def stack(
         for group, own in enumerate(np.tensordot(pooling, moments, 1)):
             kept = useful[group]
             own = own[np.ix_(kept, kept)] / (np.diag(own)[kept].min() + 1e-12)
-            ridges = penalties[group, kept] * np.minimum(np.diag(own), _WORST) ** 4
+            ridges = penalties[group, kept] * np.minimum(np.diag(own), _WORST) ** _STEEPNESS
             weights[group, kept] = _least_variance(own + np.diag(ridges + 1e-6))
     weights = np.maximum(weights - _LEAST_WEIGHT, 0)
     return weights / weights.sum(axis=1, keepdims=True)
@@ -55,7 +59,7 @@ def stack(
 def _reweighted_moments(errors: NDArray, weights: NDArray, squared: float) -> NDArray:
     """Near these weights, an absolute error is a square over its own size."""
     sizes = abs(weights @ errors)
-    sizes += max(0.7 - sizes.mean(), 0.01)  # The best candidate's are 1, unless it is exact.
+    sizes += max(_LEAST_MEAN - sizes.mean(), _LEAST_SIZE)
     absolute = 1 / (sizes + 0.1 * sizes.mean()) / sizes.mean()
     variance = np.mean(sizes**2)
     huber = 1 / np.sqrt(1 + sizes**2 / (_LARGE_ERROR**2 * variance)) / variance
