@@ -15,13 +15,11 @@ class FirstPass(NamedTuple):
     """What the leading candidate made of a panel, for the others to start from.
 
     ``guess`` has the readings, with their holes filled. It ends before any steps to be forecast.
-    In a live record it ``is_resumed`` from the pass before.
     """
 
     guess: NDArray
     mean: MeanModel
     path: MeanPath
-    is_resumed: bool = False
 
 
 class Candidate(ABC):

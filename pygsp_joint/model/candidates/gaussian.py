@@ -30,5 +30,5 @@ class GaussianModel(Candidate):
     def predict(self, panel: Panel, first: FirstPass) -> NDArray:
         path = first.path if self.mean is first.mean else self.mean.path(panel, follow=True)
         start = path.scaling.standardise(first.guess)
-        found = self.residuals.posterior(start, panel.known, panel.network, first.is_resumed)
+        found = self.residuals.posterior(start, panel.known, panel.network)
         return path.scaling.restore(found.values)

@@ -46,7 +46,7 @@ class Regression(Candidate):
 
     What they leave has the ``variances``. It is an autoregression that keeps the share ``memory``
     from step to step, plus the share ``noise`` of white noise. That carries a gap's edges into it.
-    Slopes and intercepts adapt to each record.
+    Intercepts adapt to each record. So do slopes, unless it ``is_settled``.
     """
 
     kind: ClassVar = "a regression on other sensors"
@@ -58,6 +58,7 @@ class Regression(Candidate):
     variances: Annotated[NDArray, "N 1 1", "positive"] = field(default_factory=_unfitted)
     memory: Annotated[NDArray, "N 1 1", "share"] = field(default_factory=_unfitted)
     noise: Annotated[NDArray, "N 1 1", "share"] = field(default_factory=_unfitted)
+    is_settled: bool = False
 
     def fitted(self, panel: Panel, first: FirstPass) -> Self:
         values, known, inputs = self.scaling.standardise(first.guess), panel.known, self.inputs
@@ -85,7 +86,8 @@ class Regression(Candidate):
 
     def adapted(self, panel: Panel, first: FirstPass, onward: bool) -> Self:
         own = replace(self, scaling=self.scaling.with_newcomers(panel.values))
-        return own._moved(own._completed(panel, first), panel.known, np.True_)
+        own = own._moved(own._completed(panel, first), panel.known, np.True_)
+        return replace(own, is_settled=onward)
 
     def predict(self, panel: Panel, first: FirstPass) -> NDArray:
         own = replace(self, scaling=self.scaling.with_newcomers(panel.values))
@@ -127,11 +129,13 @@ class Regression(Candidate):
 
     def _moved(self, values: NDArray, known: NDArray, chosen: NDArray | np.bool_) -> Self:
         """Move the slopes of some sensors, and all intercepts, as far as a later record shows."""
-        squares = mean_of(np.where(known, self._errors(values) ** 2, np.nan), (1, 2))
-        chosen = chosen & (squares > _STALE * self.variances).ravel()
+        own, errors = self, np.where(known, self._errors(values), np.nan)
+        chosen = chosen & (mean_of(errors**2, (1, 2)) > _STALE * self.variances).ravel()
         chosen &= known.sum(axis=(1, 2)) >= _FEWEST_TO_ADAPT
-        own = replace(self, slopes=self._slopes(values, known, chosen, _PENALTIES[2::2]))
-        shifts = mean_of(np.where(known, own._errors(values), np.nan), (1, 2))
+        if chosen.any() and not self.is_settled:
+            own = replace(self, slopes=self._slopes(values, known, chosen, _PENALTIES[2::2]))
+            errors = np.where(known, own._errors(values), np.nan)
+        shifts = mean_of(errors, (1, 2))
         # Within the errors' usual size, the mean of a few readings may be a passing swing.
         trust = np.maximum(chosen[:, None, None], shifts**2 / (shifts**2 + self.variances))
         return replace(own, intercepts=self.intercepts + trust * shifts)

@@ -85,7 +85,9 @@ class Field:
         for name in (name for name in self.weights if onward and name != LEADER):
             slight = weights[name] * (weights[name] < _WORTH_ITS_TIME)
             weights[LEADER], weights[name] = weights[LEADER] + slight, weights[name] - slight
-        each = {name: one.adapted(panel, first, onward) for name, one in self.candidates.items()}
+        each = dict(self.candidates)
+        for name in (name for name in each if weights[name].any() or name in (LEADER, FALLBACK)):
+            each[name] = each[name].adapted(panel, first, onward)
         kriging = self.kriging and self.kriging.adapted(first.guess, panel)
         earlier = Earlier.of(panel, first.guess) if onward else None
         return replace(self, candidates=each, weights=weights, kriging=kriging, earlier=earlier)
@@ -108,7 +110,7 @@ class Field:
         self.leader.mean.warn_if_unknown(panel.context)
         wide, real = self._padded(panel), np.s_[..., : panel.n_times]
         start, groups = self._start(wide), groups_of(wide.known, self.edges, self.groups)
-        mean, path, present = start.first.guess, start.first.path, np.unique(groups[~wide.known])
+        (mean, _, path), present = start.first, np.unique(groups[~wide.known])
         for name, candidate in self.candidates.items():
             is_used = self.weights[name][present].any() and candidate is not start.leader
             if is_used and (start.leader.has_terms or not candidate.has_terms):

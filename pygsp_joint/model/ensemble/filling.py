@@ -14,7 +14,7 @@ from pygsp_joint.model.data.panel import Panel
 from pygsp_joint.model.mean.scaling import Scaling
 from pygsp_joint.model.residuals.model import Posterior
 from pygsp_joint.model.residuals.outliers import without_outliers
-from pygsp_joint.model.residuals.solver import QUICK
+from pygsp_joint.model.residuals.solver import QUICK, ROUGH
 
 _DEEP = 0.3  # A blackout is deep this share of a cycle from the nearest reading.
 _QUIET = 0.5  # An hour is quiet if its variance is below this share of the day's.
@@ -113,12 +113,12 @@ def first_pass(
         start = start + kept * excess * np.clip(2 - abs(excess) / _GROSS, 0, 1)
 
     def fill() -> Start:
-        values = start
+        values, error = start, ROUGH.error if earlier and not kept else np.inf
         if leader.has_terms:
-            values = path.scaling.standardise(own.scaling.restore(start))
+            values, error = path.scaling.standardise(own.scaling.restore(start)), np.inf
             values = values if earlier else interpolated(values, known)
-        posterior = leader.residuals.posterior(values, known, network, bool(earlier))
-        first = FirstPass(path.scaling.restore(posterior.values), leader.mean, path, bool(earlier))
+        posterior = leader.residuals.posterior(values, known, network, error)
+        first = FirstPass(path.scaling.restore(posterior.values), leader.mean, path)
         return Start(leader, first, posterior)
 
     return panel.once((leader, follow, kept), fill)

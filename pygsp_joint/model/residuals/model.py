@@ -46,16 +46,15 @@ class ResidualModel:
         return self._short(n_times)
 
     def posterior(
-        self, start: NDArray, known: NDArray, network: Network, is_near: bool = False
+        self, start: NDArray, known: NDArray, network: Network, error: float = np.inf
     ) -> Posterior:
-        """Fill a record, whose holes hold a first guess. One that ``is_near`` saves a solve."""
+        """Fill a record, whose holes hold a guess. Its ``error``, if known, may save a solve."""
         gaussian, holes, rough = self.gaussian(known.shape[2]), ~known, start
         if not self.var:
             return Posterior(gaussian, gaussian.filled(start, holes, FINE), known)
         innovations = gaussian.innovations(gaussian.economical(start))
-        if not is_near:
-            error = np.sqrt(_FALSE_VARIANCE * (known.sum() + 1) / (holes.sum() + 1))
-            effort = ROUGH._replace(error=error, least=0)  # The start may yet be near enough.
+        if error > (goal := np.sqrt(_FALSE_VARIANCE * (known.sum() + 1) / (holes.sum() + 1))):
+            effort = ROUGH._replace(error=goal, least=0)  # The start may be near enough.
             rough, _ = gaussian.solved(start, holes, effort, gaussian.adjoint(innovations))
         if rough is not start:
             innovations = gaussian.innovations(gaussian.economical(rough))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg
+from scipy.linalg import lapack
 
 from pygsp_joint._checks import warn
 from pygsp_joint.spectrum.bands import Operator
@@ -112,7 +112,7 @@ def _least_eigenvalue(energies: NDArray, lengths: NDArray) -> float:
     diagonal[1:] += ratios / lengths[:-1]
     if len(ratios):
         beside = np.sqrt(ratios) / lengths[:-1]
-        diagonal = linalg.eigvalsh_tridiagonal(diagonal, beside, "i", (0, 0))
+        diagonal = lapack.dstebz(diagonal, beside, 2, 0, 0, 1, 1, 0, "E")[1]  # The first, by index.
     return max(float(diagonal[0]), _NOTHING)
 
 
