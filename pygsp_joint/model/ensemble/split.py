@@ -25,7 +25,6 @@ _HUGE = 2_000_000  # Values. Above this, only the leader gets a VAR.
 _FEWEST_HELD_OUT = 20
 _MUCH_HIDDEN = 0.2  # If so many sensors are in held-out long gaps, the others are needed there.
 _SPIKE = 3.0  # In a sensor's deviations. A smaller one may be the sharp peak of a cycle.
-_WITHOUT_ROOTS = "the Gaussian model without roots"
 
 
 class TrainingSplit:
@@ -75,8 +74,6 @@ class TrainingSplit:
     def fitted(self) -> dict[str, GaussianModel]:
         """Return all Gaussian models, fitted without the hidden readings."""
         models, is_huge = dict(self.stationary), self.hidden.size > _HUGE
-        if models[LEADER].mean.scaling.square_root and not (is_huge or FALLBACK in models):
-            models[_WITHOUT_ROOTS] = self._without_terms()
         self._fits: dict[str, StochasticEM] = {}
         for name in [LEADER] if is_huge else list(models):
             self._fits[name] = fit = StochasticEM(models[name].residuals, self._nearest, self._rng)
@@ -130,7 +127,7 @@ class TrainingSplit:
         shown = np.where(self.long_gaps, np.nan, self.cleaned)
         return Scaling.fit(shown, self.panel.network.weights, square_root)
 
-    def _without_terms(self, square_root: bool = False) -> GaussianModel:
+    def _without_terms(self, square_root: bool) -> GaussianModel:
         scaling = self._scaling(square_root)
         whitening = Whitening.fit(self.panel.network.bands, scaling.standardise(self._complete))
         return GaussianModel(MeanModel(scaling, None, self.panel.n_times), ResidualModel(whitening))
