@@ -1,4 +1,4 @@
-"""Readings and inputs that could mislead the model: one odd value, chance, and long gaps."""
+"""Readings and inputs that could mislead the model: one odd value, chance, long gaps, floors."""
 
 import numpy as np
 import pandas as pd
@@ -207,3 +207,61 @@ def test_a_holiday_that_hides_the_week_makes_no_wild_forecast(holiday, rng):
     trips = daily_trips(holiday, rng)
     ahead = pj.JointModel.from_data(G, trips[:21]).forecast(trips[:21], 7)
     assert rms((ahead - trips[21:]).to_numpy()) < 1.5 * rms((trips[21:] - trips.mean()).to_numpy())
+
+
+# Readings near their floor, and without noise
+
+
+def pulses(rng):
+    """A concentration that is mostly absent, which the instruments read as about 0."""
+    waves = signal.sosfilt(signal.butter(6, 0.08, output="sos"), rng.normal(size=(4, 900)))
+    return 10 * np.maximum(waves[:, 200:], 0) + 0.01 * rng.normal(size=(4, 700))
+
+
+def test_readings_that_scatter_around_zero_get_no_fill_far_below_it(rng):
+    truth = pulses(rng)
+    given = np.where(np.arange(700) % 50 < 35, truth, np.nan)
+    model = pj.JointModel.from_data(G, given)
+    floor = 2 * np.nanmin(given)
+    assert model.inpaint(given).min() >= floor and model.interval(given)[0].min() >= floor
+    assert pj.inpaint(G, given, bounds=(None, None)).min() < 5 * floor
+    assert model.inpaint(given - 3)[np.isnan(given)].mean() < -1  # A record may leave the floor.
+
+
+def test_a_tail_that_just_reaches_below_zero_is_no_floor(rng):
+    truth = drifting(rng, (1, 700), 0.9) + 0.1 * rng.normal(size=(4, 700))
+    truth -= truth.min() + 0.3
+    model = pj.JointModel.from_data(G, truth)
+    assert model.forecast_interval(truth, 48, 0.99999)[0].min() < -0.7
+
+
+def test_the_interval_of_a_signal_without_noise_holds_at_another_length():
+    rng = np.random.default_rng(0)
+    mix, low_pass = rng.normal(size=(8, 3)), signal.butter(10, 0.08, output="sos")
+    shared, own = (signal.sosfilt(low_pass, rng.normal(size=(n, 900)))[:, 300:] for n in (3, 8))
+    truth = mix @ shared + 0.2 * own
+    holes = rng.random(truth.shape) < 0.2
+    given = np.where(holes, np.nan, truth)
+    low, high = pj.JointModel.from_data(pygsp.graphs.Ring(8), given).interval(given[:, :587])
+    assert np.mean(((low <= truth[:, :587]) & (truth[:, :587] <= high))[holes[:, :587]]) > 0.85
+
+
+@pytest.mark.parametrize("lost", [np.s_[3, 300:400], np.s_[:, 306:318]], ids=["outage", "blackout"])
+def test_solar_power_is_filled_with_none_at_night(lost):
+    rng, hours = np.random.default_rng(1), np.arange(720) % 24
+    sun = np.maximum(np.sin((hours - 6) * np.pi / 12), 0)
+    truth = sun * np.exp(0.3 * drifting(rng, (1, 720), 0.97) + 0.15 * drifting(rng, (12, 720), 0.8))
+    given = truth.copy()
+    given[lost] = given[:, 492:504] = given[:, 600:612] = np.nan
+    filled = pj.inpaint(pygsp.graphs.Ring(12), given)
+    assert filled[:, sun < 1e-9].max() < 1e-3
+
+
+def test_the_interval_of_counts_grows_with_them(rng):
+    rates = np.exp(2 + drifting(rng, (1, 900), 0.97) + 0.3 * drifting(rng, (4, 900), 0.9))
+    truth, holes = 1.0 * rng.poisson(rates), np.arange(900) % 40 == np.c_[0:40:10]
+    holes = np.any([np.roll(holes, shift, axis=1) for shift in range(8)], axis=0)
+    given = np.where(holes, np.nan, truth)
+    low, high = pj.JointModel.from_data(G, given).interval(given)
+    is_high = rates > np.quantile(rates, 0.8)
+    assert np.mean(((low <= truth) & (truth <= high))[holes & is_high]) > 0.8

@@ -264,3 +264,25 @@ def test_a_smooth_signal_is_filled_live_as_well_as_from_its_whole_past(rng):
     last = truth[steps % 16, steps - 1] - truth[steps % 16, steps]
     errors = [np.linalg.norm(fills - truth[:, steps]) for fills in (live, whole)]
     assert errors[0] < errors[1] + 0.1 * np.linalg.norm(last)
+
+
+def test_a_false_reading_of_some_steps_ago_still_spoils_no_fill(model):
+    given = TRUTH[: CUT + 12].copy()
+    given.iloc[CUT + 3 :, 2] = np.nan
+    false, fills = given.copy(), []
+    false.iloc[CUT + 2, 2] += 25
+    for rows in (given, false):
+        monitor = model.stream(rows[:CUT])
+        fills.append([monitor.push(row)[0]["c"] for _, row in rows[CUT:].iterrows()][3:])
+    assert_allclose(*fills, atol=1)
+
+
+def test_steps_that_go_on_from_each_other_are_filled_as_by_a_new_monitor(model, monitor):
+    given = TRUTH.copy()
+    given.iloc[CUT + 2 :, 1] = given.iloc[CUT + 9 :: 2, 4] = np.nan
+    for t in range(CUT, CUT + 25):
+        monitor.push(given.iloc[t])
+    copy, row = pickle.loads(pickle.dumps(monitor)), given.iloc[CUT + 25]
+    found = monitor.push(row)
+    assert_array_equal(copy.push(row), found)
+    assert_allclose(found, model.stream(given[: CUT + 25]).push(row), atol=0.15)
