@@ -70,11 +70,23 @@ def assert_near(found, expected, X, job):
     assert np.sqrt(np.sum(errors[differ] ** 2) / max(differ.sum(), 1)) < 0.05, job
 
 
+def stored(folder, name):
+    """Return a stored model, and the answers that it gave."""
+    path = STORED / folder / name
+    return pj.JointModel.load(f"{path}.npz"), np.load(f"{path}_answers.npz")
+
+
+def copies(model, folder, name, tmp_path):
+    """Yield the model as it is saved today, and its old pickle if there is one."""
+    model.save(tmp_path / "again.npz")
+    yield pj.JointModel.load(tmp_path / "again.npz")
+    if (path := STORED / folder / f"{name}.pickle.gz").exists():
+        yield pickle.loads(gzip.decompress(path.read_bytes()))
+
+
 def test_format_1_keeps_opening(X):
-    model, expected = (
-        pj.JointModel.load(STORED / "model_1.npz"),
-        np.load(STORED / "model_1_outputs.npz"),
-    )
+    model = pj.JointModel.load(STORED / "model_1.npz")
+    expected = np.load(STORED / "model_1_outputs.npz")
     assert model.labels == tuple("abcde")
     for name, found in answers(model, X).items():
         assert_near(found, expected[name], X, name)
@@ -84,23 +96,14 @@ def test_format_1_keeps_opening(X):
 
 @pytest.mark.parametrize("name", ["variables", "cycles_and_roots", "unseen_sensors"])
 def test_models_of_the_last_release_answer_as_they_did(name, tmp_path):
-    folder = STORED / "86c4bad"
-    model, expected = (
-        pj.JointModel.load(folder / f"{name}.npz"),
-        np.load(folder / f"{name}_answers.npz"),
-    )
-    model.save(tmp_path / "again.npz")
-    copies = [model, pj.JointModel.load(tmp_path / "again.npz")]
-    if name == "unseen_sensors":
-        copies.append(pickle.loads(gzip.decompress((folder / f"{name}.pickle.gz").read_bytes())))
-    for copy in copies:
+    model, expected = stored("86c4bad", name)
+    for copy in (model, *copies(model, "86c4bad", name, tmp_path)):
         for job, found in write_models.answers(copy, write_models.dated(expected["X"])).items():
             assert_near(found, expected[job], expected["X"], job)
 
 
 def test_format_2_keeps_opening():
-    model = pj.JointModel.load(STORED / "format_2" / "station.npz")
-    expected = np.load(STORED / "format_2" / "station_answers.npz")
+    model, expected = stored("format_2", "station")
     data, covariates = write_models.station(expected["X"], expected["sun"])
     for job, found in write_models.answers(model, data, covariates=covariates).items():
         assert_near(found, expected[job], expected["X"], job)
@@ -108,16 +111,8 @@ def test_format_2_keeps_opening():
 
 @pytest.mark.parametrize("name", [case.__name__ for case in write_stages.CASES])
 def test_each_stage_of_format_2_answers_as_it_did(name, tmp_path):
-    folder = STORED / "4675f2d"
-    model, expected = (
-        pj.JointModel.load(folder / f"{name}.npz"),
-        np.load(folder / f"{name}_answers.npz"),
-    )
-    model.save(tmp_path / "again.npz")
-    copies = [pj.JointModel.load(tmp_path / "again.npz")]
-    if name == "trend":
-        copies.append(pickle.loads(gzip.decompress((folder / f"{name}.pickle.gz").read_bytes())))
-    for copy in copies:
+    model, expected = stored("4675f2d", name)
+    for copy in copies(model, "4675f2d", name, tmp_path):
         found = write_stages.answers(name, copy, expected["X"], expected.get("covariates"))
         for job in found:
             assert_near(found[job], expected[job], expected["X"], job)
@@ -125,8 +120,7 @@ def test_each_stage_of_format_2_answers_as_it_did(name, tmp_path):
 
 @pytest.mark.parametrize("name", ["counts", "factors", "kriging"])
 def test_format_3_keeps_opening(name):
-    model = pj.JointModel.load(STORED / "format_3" / f"{name}.npz")
-    expected = np.load(STORED / "format_3" / f"{name}_answers.npz")
+    model, expected = stored("format_3", name)
     found = write_stages.answers(name, model, expected["X"], expected.get("covariates"))
     for job in found:
         assert_near(found[job], expected[job], expected["X"], job)

@@ -101,7 +101,17 @@ def tiny(rng):
     return X[:, :4].round(2), with_holes(X[:, 4:], rng), {}
 
 
-CASES = (perceptron, counts, trend, factors, walks, common, kriging, faults, pooled, tiny)
+def shifts(rng):
+    """A model without the cycle has weight, which fades in the later record's long blackout."""
+    days = np.exp(0.4 * drifting(rng, (1, 24), 0.5)).repeat(24, axis=1)
+    X = 3 * days * (abs(np.arange(576) % 24 - 12) < 5) * rng.uniform(1, 2, (5, 1))
+    X += 0.3 * drifting(rng, X.shape, 0.9)
+    later = with_holes(X[:, 384:], rng)
+    later[:, 50:120] = np.nan
+    return with_holes(X[:, :384], rng), later, {}
+
+
+CASES = (perceptron, counts, trend, factors, walks, common, kriging, faults, pooled, tiny, shifts)
 FORECASTS = ("forecast", "forecast_interval")
 
 
