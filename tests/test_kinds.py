@@ -77,6 +77,16 @@ def test_filled_and_sampled_rain_holds_the_hidden_total(models):
     assert model.forecast(X, 48)[:, 12:].mean() == pytest.approx(RAIN.mean(), rel=0.3)
 
 
+@pytest.mark.parametrize("seed", [1, 2])
+def test_far_forecasts_of_rain_average_to_its_mean(seed):
+    rng = np.random.default_rng(seed)
+    noise = 0.9 * rng.normal(size=T) + 0.44 * rng.normal(size=(N, T))
+    rain = (3 * np.maximum(signal.lfilter([0.8], [1, -0.6], noise) - 0.6, 0) ** 1.6).round(1)
+    model = pj.JointModel.from_data(G, rain, kind="amount")
+    far = [model.forecast(rain[:, :end], 48)[:, 24:] for end in range(105, T, 25)]
+    assert np.mean(far) == pytest.approx(rain.mean(), rel=0.15)
+
+
 def test_the_quantiles_of_an_amount_average_to_its_mean(rng):
     roots, cases = rng.exponential(0.4, 3_000), rng.integers(6, size=3_000)
     amounts = np.maximum(roots + rng.normal(-0.2, 0.3, 3_000), 0) ** 2

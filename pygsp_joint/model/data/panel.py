@@ -64,12 +64,13 @@ class Context:
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """Records on a network. ``bounds`` is the range in which their holes lie."""
+    """Records on a network. Their holes lie within ``bounds``. Some ``are_roots`` of readings."""
 
     values: NDArray
     context: Context
     network: Network
     bounds: Range = UNBOUNDED
+    are_roots: bool = False
 
     @cached_property
     def known(self) -> NDArray:
@@ -111,7 +112,7 @@ class Panel:
         return replace(self, values=values, context=self.context.during(steps))
 
     def padded(self, fewest: int = 0) -> Self:
-        """Add the ``fewest`` holes or more, up to a length at which the cosine transform is fast."""
+        """Add the ``fewest`` holes or more, up to a length whose cosine transform is fast."""
         n_times = fft.next_fast_len(self.n_times + fewest, real=True)
         if n_times == self.n_times:
             return self

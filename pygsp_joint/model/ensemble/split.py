@@ -39,7 +39,8 @@ class TrainingSplit:
         self.panel, self.progress, self._rng = panel, progress, np.random.default_rng(SEED)
         network, readings, known = panel.network, panel.values, panel.known
         self.long_gaps = long_holdout(known)
-        scaling = Scaling.fit(readings, network.weights, spread_grows(readings))
+        takes_roots = spread_grows(readings) and not panel.are_roots
+        scaling = Scaling.fit(readings, network.weights, takes_roots)
         cleaned = scaling.restore(crudely_cleaned(network, scaling.standardise(readings)))
         self.cleaned = np.where(known, cleaned, np.nan)
         scaling = self._scaling(scaling.square_root)

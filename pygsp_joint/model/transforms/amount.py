@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from pygsp_joint.model.candidates.candidate import Prediction
+from pygsp_joint.model.candidates.candidate import Prediction, no_draws
 from pygsp_joint.model.data.panel import UNBOUNDED, Panel, Range
 from pygsp_joint.model.ensemble.field import Field
 from pygsp_joint.model.ensemble.training import fit_field
@@ -23,7 +23,7 @@ from pygsp_joint.model.mean.scaling import signed_root
 from pygsp_joint.model.stats.averages import is_nonnegative, shrunk_sizes
 from pygsp_joint.model.stats.neighbours import neighbour_mean
 from pygsp_joint.model.stats.periods import is_periodic
-from pygsp_joint.model.transforms.level import Hint, Transform
+from pygsp_joint.model.transforms.level import Hint, Transform, past_forecasts
 from pygsp_joint.model.validation.splits import outage_folds, short_folds
 
 _FEWEST_WET = 30  # Fewer readings above 0 say too little of their kind.
@@ -37,6 +37,7 @@ _NEARLY_ALL = 0.97  # So that one odd reading does not decide whether they are w
 # a tenth too low. Below so many readings above 0 per sensor, and up to so many values, the outages
 # are filled by fields that have not seen them. That makes learning about four times as slow.
 _MANY_WET, _AFFORDABLE = 150, 200_000
+_N_ORIGINS, _MOST_GAIN = 32, 2.0  # Of the forecasts that show their bias, and of its correction.
 
 _N_CASES = 6  # No, one or two readings beside a hole; and other sensors that report, or none.
 
@@ -88,7 +89,10 @@ class Hurdle:
 
 @dataclass(frozen=True, eq=False)
 class Amount(Transform):
-    """``sizes`` holds each sensor's usual amount above 0."""
+    """``sizes`` holds each sensor's usual amount above 0.
+
+    Beyond its first step, a forecast is multiplied by the ``gain`` that makes its sum right.
+    """
 
     kind: ClassVar = "amount"
     parts: ClassVar = ("the amounts' square roots",)
@@ -96,6 +100,7 @@ class Amount(Transform):
 
     sizes: Annotated[NDArray, "N 1 1", "positive"]
     hurdle: Hurdle
+    gain: Annotated[float, "positive"] | None = None
 
     @staticmethod
     def hint(readings: NDArray) -> Hint | None:
@@ -138,14 +143,27 @@ class Amount(Transform):
             trials.append((terms[:, hidden], _cases(given.known)[hidden], amounts[hidden]))
         if not trials:
             return self
-        return replace(self, hurdle=Hurdle.fit(*map(np.hstack, zip(*trials, strict=True))))
+        own = replace(self, hurdle=Hurdle.fit(*map(np.hstack, zip(*trials, strict=True))))
+        return replace(own, gain=own._gain(fields[0], panel))
+
+    def _gain(self, field: Field, panel: Panel) -> float:
+        """Far ahead, forecasts have forgotten their start, and should average to the mean."""
+        found = past_forecasts(field, self.forward(panel)[0], _N_ORIGINS)
+        if not (roots := [own.mean[..., -ahead // 2 :] for _, ahead, own in found]):
+            return 1.0
+        far = np.mean(self.hurdle.coefficients[0] @ terms_of(np.ravel(roots), np.nan))
+        gain = np.nanmean(panel.values / self.sizes) / (far + 1e-300)
+        return float(np.clip(gain, 1 / _MOST_GAIN, _MOST_GAIN))
 
     def forward(self, panel: Panel) -> list[Panel]:
-        return [replace(panel, values=signed_root(panel.values / self.sizes), bounds=UNBOUNDED)]
+        roots = signed_root(panel.values / self.sizes)
+        return [replace(panel, values=roots, bounds=UNBOUNDED, are_roots=True)]
 
     def inverse(self, parts: Sequence[Prediction], panel: Panel) -> Prediction:
         (roots,), cases = parts, _cases(panel.known)
         relative = self.hurdle.mean(self._terms(roots.mean, panel), cases)
+        if self.gain and roots.deviates is no_draws:
+            relative = relative * np.where(cases == 0, self.gain, 1)
         mean = self.sizes * relative
 
         def amounts(deviations: NDArray | float) -> NDArray:

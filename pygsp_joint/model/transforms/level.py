@@ -4,7 +4,7 @@
 predictions back.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 from pygsp_joint.model.candidates.candidate import Prediction
 from pygsp_joint.model.data.panel import Panel, Range
 from pygsp_joint.model.ensemble.field import Field
+
+_HORIZON = 24  # Of the forecasts that a transform is fitted to.
 
 
 class Hint(NamedTuple):
@@ -79,3 +81,18 @@ class Transform:
     def reach(self, values: Any) -> int:
         """Return how many steps to each side a chunk of ``(N, T, ...)`` needs."""
         return 0
+
+
+def past_forecasts(
+    field: Field, part: Panel, count: int
+) -> Iterator[tuple[slice, int, Prediction]]:
+    """Forecast from ``count`` origins. Yield the steps used, how many lay ahead, and the result."""
+    n_times, ahead = part.n_times, min(_HORIZON, part.n_times // 4)
+    if ahead < 2 or not field.forecaster:
+        return
+    for origin in np.linspace(n_times // 4, n_times - ahead, count).astype(int):
+        start = max(origin - field.forecaster.memory(field.leader.mean), 0)
+        own = part.during(steps := slice(start, origin + ahead))
+        own = own.hiding(np.arange(start, steps.stop) >= origin)
+        if own.known.any(axis=(0, 2)).all():
+            yield steps, ahead, field.forecast(own)

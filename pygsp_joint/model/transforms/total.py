@@ -13,7 +13,7 @@ from pygsp_joint.model.data.gaps import around_gaps, gap_lengths, interpolated, 
 from pygsp_joint.model.data.panel import Panel
 from pygsp_joint.model.ensemble.field import Field
 from pygsp_joint.model.stats.averages import winsorised
-from pygsp_joint.model.transforms.level import Hint, Transform
+from pygsp_joint.model.transforms.level import Hint, Transform, past_forecasts
 from pygsp_joint.model.validation.calibration import NINETY
 from pygsp_joint.model.validation.splits import outage_folds
 from pygsp_joint.model.validation.stacking import stack
@@ -30,7 +30,7 @@ _RESET = 0.5  # A meter that falls below this share of its reading was reset.
 # A rise of so many times a sensor's high rate, at every step of a gap, is a replaced meter.
 _REPLACED = 50.0
 _N_DRAWS = 32  # An interval's width is measured on so many draws, to about an eighth.
-_N_ORIGINS, _HORIZON = 6, 24  # Of the forecasts that show how long an error in the rate lasts.
+_N_ORIGINS = 6  # Of the forecasts that show how long an error in the rate lasts.
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +87,7 @@ class Total(Transform):
         table, evenness = np.hstack(errors), _LEAST_EVEN
         if (differ := table[0] != table[1]).any():
             evenness = max(stack([table[:, differ]], np.ones((1, 1)), squared=0)[0, 1], evenness)
-        persistence = _persistence(field, self.forward(panel)[0]) if field.forecaster else 1.0
+        persistence = _persistence(field, self.forward(panel)[0])
         return replace(self, evenness=evenness, persistence=persistence)
 
     def forward(self, panel: Panel) -> list[Panel]:
@@ -238,17 +238,12 @@ def _changes(readings: NDArray) -> tuple[NDArray, NDArray, NDArray]:
 
 def _persistence(field: Field, rates: Panel) -> float:
     """Forecast from some earlier steps, and compare the error of a sum with those of its terms."""
-    n_times, steps = rates.n_times, min(_HORIZON, rates.n_times // 4)
-    if steps < 2:
-        return 1.0
-    scores = np.empty((0, steps))
-    for origin in np.linspace(n_times // 2, n_times - steps, _N_ORIGINS).astype(int):
-        if rates.known[..., :origin].any(axis=(0, 2)).all():
-            truth = rates.during(slice(origin + steps))
-            ahead = field.forecast(truth.hiding(np.arange(truth.n_times) >= origin))
-            sizes = np.maximum(ahead.quantile(NINETY) - ahead.mean, 1e-300) / NINETY
-            errors = winsorised(truth.values - ahead.mean, 0, 4 * sizes) / sizes
-            scores = np.vstack([scores, *errors[..., origin:]])
+    tables = []
+    for steps, ahead, found in past_forecasts(field, rates, _N_ORIGINS):
+        sizes = np.maximum(found.quantile(NINETY) - found.mean, 1e-300) / NINETY
+        errors = winsorised(rates.values[..., steps] - found.mean, 0, 4 * sizes) / sizes
+        tables.extend(errors[..., -ahead:])
+    scores = np.vstack(tables or [[]])
     counts, squares = np.isfinite(scores).sum(axis=1), np.nansum(scores**2)
     if not (counts.max(initial=0) > 1 and squares):
         return 1.0
