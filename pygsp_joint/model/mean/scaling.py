@@ -16,7 +16,8 @@ _LEAST_ERROR = 1e-9
 _WANDERING = 1.0  # In deviations. A mean that stays within this has not left the level.
 _QUICK_BLOCKS = 100  # Up to so many means of blocks show more quickly that nothing has left it.
 _SEASON_ROUNDS = 3
-_SPREAD_CORRELATION = 0.1  # How clearly spread must grow with level for roots to be tried.
+# Roots are taken if changes correlate so much with the level, and by so many standard errors more.
+_SPREAD_CORRELATION, _STANDARD_ERRORS = 0.1, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +119,8 @@ def spread_grows(readings: NDArray) -> bool:
     heights, changes = (values[..., 1:] + values[..., :-1])[pairs], abs(np.diff(values))[pairs]
     if not (np.ptp(heights) and np.ptp(changes)):
         return False
-    return bool(np.corrcoef(heights, changes)[0, 1] > _SPREAD_CORRELATION)
+    needed = _SPREAD_CORRELATION + _STANDARD_ERRORS / np.sqrt(len(heights))
+    return bool(np.corrcoef(heights, changes)[0, 1] > needed)
 
 
 def _excess(values: NDArray, span: int) -> NDArray:
