@@ -19,7 +19,7 @@ from pygsp_joint.model.residuals.spread import draw, spread
 
 LEADER, FALLBACK = "the Gaussian model", "the Gaussian model without terms"
 
-_WORTH_ITS_TIME = 0.15  # At each step of a live record, a candidate needs this weight.
+_WORTH_ITS_TIME = 0.075  # At each step of a live record, a candidate needs this weight.
 _NOISELESS = 1e-7  # With less power, the solver would spend all its steps on added holes.
 
 
