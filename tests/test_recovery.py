@@ -8,6 +8,7 @@ from reference import delay, graph_matrix, neighbours, vec, weights
 from scipy import linalg, signal
 
 import pygsp_joint as pj
+from pygsp_joint.engines import team
 from pygsp_joint.engines.recurrence import has_numba
 from pygsp_joint.spectrum import bands, records
 
@@ -39,6 +40,7 @@ def sample(W, psd, T, count, rng):
 def route(request, monkeypatch):
     if request.param == "polynomials":
         monkeypatch.setattr(bands, "_LARGEST_EXACT", 0)
+        monkeypatch.setattr(team, "available_cores", lambda: 1)  # Threads slow such small graphs.
         has_numba()  # Small work takes the quicker kernel only once that is loaded.
 
 
