@@ -101,3 +101,11 @@ def test_a_given_marker_matches_in_single_precision(marker):
 def test_markers_must_be_numbers(markers):
     with pytest.raises(TypeError, match="Expected markers as numbers"):
         checked_markers(markers)
+
+
+def test_what_a_machine_reads_most_of_the_time_is_no_marker(rng):
+    X = 1_500 + rng.normal(size=(4, 1, 100))
+    X[0, 0, :30] = 400
+    assert find_markers(X)[0, 0, :30].all()
+    X[0, 0, :70] = 400
+    assert not find_markers(X).any()

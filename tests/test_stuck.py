@@ -50,6 +50,36 @@ def test_a_logger_that_hangs_freezes_all_its_sensors(rng):
     assert stuck(X).sum() <= N * 62
 
 
+def test_a_sensor_that_slowed_before_its_logger_hung_is_stuck_with_the_others(rng):
+    X = air(rng)
+    X[0, 96:100], X[:, 100:160] = X[0, 100] + 1, X[:, [100]]
+    assert stuck(X)[0, 100:160].all()
+
+
+def test_a_sensor_that_was_stuck_twice_needs_no_neighbours_the_third_time(rng):
+    X = air(rng)
+    X[0, 300:310], X[1:, 300:310] = X[0, 300], np.nan
+    assert not stuck(X).any()
+    X[0, 40:70], X[0, 140:170] = X[0, 40], X[0, 140]
+    assert stuck(X)[0, 300:310].all()
+
+
+@pytest.mark.parametrize("rests", [(0, 99), (11.05,)], ids=["both ends", "standby"])
+def test_a_value_that_a_sensor_rests_at_now_and_then_is_no_fault(rests, rng):
+    X = air(rng).clip(1)
+    for number, start in enumerate((10, 55, 130, 165, 250, 320)):
+        X[0, start : start + 20] = rests[number % len(rests)]
+    assert not stuck(X).any()
+
+
+def test_a_long_zero_is_no_fault_where_other_sensors_have_that_floor(rng):
+    X = air(rng).clip(1)
+    X[0, 100:200] = 0
+    assert stuck(X)[0, 100:200].all()
+    X[1:, 20] = 0
+    assert not stuck(X).any()
+
+
 def test_a_meter_that_stands_is_stuck_and_one_that_rises_evenly_is_not(rng):
     X = air(rng).clip(1).cumsum(axis=1).round()
     X[1, 100:150], X[2, 200:250] = X[1, 99], X[2, 199] + np.arange(1, 51)
