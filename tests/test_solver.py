@@ -15,7 +15,7 @@ from pygsp_joint.model.data.network import Network
 from pygsp_joint.model.residuals import gaussian, outliers, solver
 from pygsp_joint.model.residuals.gaussian import Gaussian
 from pygsp_joint.model.residuals.model import ResidualModel
-from pygsp_joint.model.residuals.preconditioner import own_precisions, preconditioner
+from pygsp_joint.model.residuals.preconditioner import own_filters, preconditioner
 from pygsp_joint.model.residuals.solver import FINE, Effort
 from pygsp_joint.model.residuals.var import SparseVAR
 from pygsp_joint.model.residuals.whitening import Whitening
@@ -63,11 +63,26 @@ def test_the_preconditioner_is_symmetric_and_positive(kind, rng):
     model, holes = gaussian_of(neighbours(12), 48), holes_of(kind, (12, 2, 48), rng)
     variance, places = rng.uniform(0.2, 5, holes.shape), np.flatnonzero(holes)
     apply = preconditioner(
-        model.whitening, own_precisions(model.whitening, None), variance, holes, places
+        model.whitening, own_filters(model.whitening, None), variance, holes, places
     )
     matrix = np.array([apply(unit) for unit in np.eye(len(places))])
     assert_allclose(matrix, matrix.T, atol=1e-9)
     assert linalg.eigvalsh(matrix)[0] > 0
+
+
+def test_few_steps_fill_a_smooth_signal_whose_local_variance_changes_quickly(rng):
+    found, omega = network_of(pygsp.graphs.Ring(6).W).bands, np.pi * np.arange(120) / 120
+    power = np.ones((len(found.nodes), 1)) / (1e-3 + 2 - 2 * np.cos(omega)) ** 2
+    variance = np.exp(3 * np.sin(np.arange(120) / 3 + rng.uniform(0, 6, (6, 1, 1))))
+    model = Gaussian(Whitening(found, power), None, 120, variance)
+    x = found.draw(power, rng.standard_normal((6, 1, 120)))
+    holes = np.zeros(x.shape, bool)
+    holes[..., 40:80] = np.arange(6)[:, None, None] % 2
+    Q = np.array([model.precision(e.reshape(x.shape)).ravel() for e in np.eye(x.size)])
+    h = holes.ravel()
+    exact = -np.linalg.solve(Q[h][:, h], Q[h][:, ~h] @ x[~holes])
+    filled = model.filled(x * ~holes, holes, Effort(1e-8, 1e9, 20, 20))
+    assert np.linalg.norm(filled[holes] - exact) < 0.01 * np.linalg.norm(x[holes] - exact)
 
 
 def test_the_answer_does_not_jump_where_another_step_is_taken(rng):

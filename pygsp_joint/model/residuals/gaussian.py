@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from pygsp_joint.model.residuals.preconditioner import own_precisions, preconditioner
+from pygsp_joint.model.residuals.preconditioner import own_filters, preconditioner
 from pygsp_joint.model.residuals.solver import Effort, solve
 from pygsp_joint.model.residuals.var import SparseVAR
 from pygsp_joint.model.residuals.whitening import Whitening
@@ -62,7 +62,7 @@ class Gaussian:
 
     @cached_property
     def _own(self) -> NDArray:
-        return own_precisions(self.whitening, self.var)
+        return own_filters(self.whitening, self.var)
 
     def _whitened(self, modes: NDArray) -> NDArray:
         return from_cosine(self._gain(cosine(modes)))

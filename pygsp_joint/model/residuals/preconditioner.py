@@ -17,33 +17,29 @@ from pygsp_joint.spectrum.bands import Operator, cosine, from_cosine, hats
 _LAGS = np.arange(5)  # Of each sensor's autoregression. More save fewer steps than they cost.
 _SLOW = 1 / 32  # The share of time frequencies that stands for a drift.
 _UNSEEN_WORK = 0.5  # The square of their number, per value, beyond which unseen sensors are gaps.
-_RIDGE = 1e-7  # Keeps the factors positive for a signal without noise.
+_RIDGE, _ROUNDING = 1e-10, 1e-14  # These keep the factors positive for a signal without noise.
 
 
 def preconditioner(
-    whitening: Whitening,
-    precisions: NDArray,
-    variance: NDArray | float,
-    holes: NDArray,
-    places: NDArray,
+    whitening: Whitening, own: NDArray, variance: NDArray | float, holes: NDArray, places: NDArray
 ) -> Operator:
     """Return a positive operator on the holes' values, whose flat indices are ``places``.
 
-    ``precisions`` are the :func:`own_precisions`.
+    ``own`` are the :func:`own_filters`.
     """
-    local = np.broadcast_to(variance, holes.shape)[holes] if np.ndim(variance) else None
+    variance = np.broadcast_to(variance, holes.shape)
     unseen = np.asarray(holes.all(axis=(1, 2)))
     if not 1 < unseen.sum() <= np.sqrt(_UNSEEN_WORK * holes.size):
         unseen[:] = False
     together = unseen[places // holes[0].size] if unseen.any() else np.False_
-    in_gaps = _in_gaps(precisions, holes.shape, places, local, together)
+    in_gaps = _in_gaps(own, variance, places, together)
     terms = []
     if unseen.any():
         terms.append((np.flatnonzero(together), _among_unseen(whitening, unseen, holes.shape)))
     if holes.all(axis=0).any():
         terms.append(_in_blackouts(whitening, holes, places))
     # One variance for a whole term: a drift is cheap only as long as it is even.
-    sizes = [1.0 if local is None else float(local[chosen].mean()) for chosen, _ in terms]
+    sizes = [float(variance[holes][chosen].mean()) for chosen, _ in terms]
 
     def apply(residual: NDArray) -> NDArray:
         found = in_gaps(residual)
@@ -54,8 +50,8 @@ def preconditioner(
     return apply
 
 
-def own_precisions(whitening: Whitening, var: SparseVAR | None) -> NDArray:
-    """Return ``Q[n, t; n, t + lag]`` of autoregressions that fit each sensor, given the others."""
+def own_filters(whitening: Whitening, var: SparseVAR | None) -> NDArray:
+    """Return the taps that whiten each sensor, given the others, as an autoregression."""
     spectra = whitening.bands.at_vertices(whitening.coarse_precision)
     frequencies = np.pi * (np.arange(spectra.shape[1]) + 0.5) / spectra.shape[1]
     if var:
@@ -64,34 +60,36 @@ def own_precisions(whitening: Whitening, var: SparseVAR | None) -> NDArray:
     covariances[:, 0] *= 1 + _RIDGE
     # The equations of Yule and Walker.
     filters = np.linalg.solve(covariances[:, abs(_LAGS - _LAGS[:, None])], 1.0 * (_LAGS == 0))
-    filters /= np.sqrt(filters[:, :1])
-    products = [(filters[:, lag:] * filters[:, : len(_LAGS) - lag]).sum(axis=1) for lag in _LAGS]
-    return np.stack(products, axis=1) * (1 + _RIDGE**2 * (_LAGS == 0))
+    return filters / np.sqrt(filters[:, :1])
 
 
 def _in_gaps(
-    precisions: NDArray,
-    shape: tuple[int, ...],
-    places: NDArray,
-    local: NDArray | None,
-    left_out: NDArray | np.bool_,
+    filters: NDArray, variance: NDArray, places: NDArray, left_out: NDArray | np.bool_
 ) -> Operator:
-    """Solve each gap by a banded Cholesky factor, and divide the single holes."""
-    rows, n_records = places // shape[2], shape[1]
-    sensors = rows // n_records if len(precisions) > 1 else np.zeros_like(rows)
-    variances = (1 / precisions[:, 0])[sensors] * ~left_out * (1 if local is None else local)
+    """Solve each gap by a banded Cholesky factor, and divide the single holes.
+
+    The local ``variance`` divides the filters' outputs. On their inputs, it would make a smooth
+    drift look rough, and a smooth signal would take five times the steps.
+    """
+    (_, n_records, n_times), variance = variance.shape, variance.ravel()
+    rows, times = np.divmod(places, n_times)
+    sensors = rows // n_records if len(filters) > 1 else np.zeros_like(rows)
+    variances = variance[places] / (filters**2).sum(axis=1)[sensors] * ~left_out
     goes_on = np.append(np.diff(places + rows) == 1, False) & ~left_out
     chained = np.flatnonzero(goes_on | np.append(False, goes_on[:-1]))
     if not len(chained):
         return lambda x: x * variances
+    # The whitening is centred in time, and these filters are late by about a step.
+    outputs = rows[chained] * n_times + np.clip(times[chained] + _LAGS[:, None] - 1, 0, n_times - 1)
+    taps = filters.T[:, sensors[chained]]
+    weighed = taps / variance[outputs]
+    band = np.array([(weighed[lag:] * taps[: len(taps) - lag]).sum(axis=0) for lag in _LAGS])
+    band[0] *= 1 + _ROUNDING
     # An entry joins a hole to the one so many steps later, if that is in the same gap.
-    gaps, later = np.cumsum(~goes_on[chained]) + goes_on[chained], np.c_[: len(chained)] + _LAGS
-    band = precisions.take(sensors[chained], axis=0)
-    band *= (gaps.take(later, mode="clip") == gaps[:, None]) & (later < len(chained))
-    if local is not None:
-        inverse = 1 / np.sqrt(local[chained])
-        band *= inverse[:, None] * inverse.take(later, mode="clip")
-    factor, failed = lapack.dpbtrf(band.T, lower=True, overwrite_ab=True)
+    gaps = np.cumsum(~goes_on[chained]) + goes_on[chained]
+    later = np.arange(len(chained)) + _LAGS[:, None]
+    band *= (gaps.take(later, mode="clip") == gaps) & (later < len(chained))
+    factor, failed = lapack.dpbtrf(band, lower=True, overwrite_ab=True)
     if failed:
         return lambda x: x * variances
 
