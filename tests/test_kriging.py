@@ -108,6 +108,32 @@ def test_coordinates_and_traits_that_mean_nothing_do_no_harm():
     assert rms(with_junk - X[absent]) < 1.03 * rms(without - X[absent])
 
 
+def test_a_region_without_readings_errs_no_more_than_the_mean_of_all():
+    rng = np.random.default_rng(0)
+    points = rng.random((120, 2))
+    X, absent = waves(points, rng, noise=0.02), points[:, 0] > 0.5
+    mean, _ = estimates(network_of(pj.graph_from_locations(points), points), X, absent)
+    assert rms(mean - X[absent]) < rms(X[~absent].mean(axis=0) - X[absent])
+
+
+def test_a_gradient_is_continued_beyond_the_sensors():
+    rng = np.random.default_rng(0)
+    points = rng.random((100, 2))
+    X = 10 * points[:, :1] + rng.normal(0, 0.2, (100, 1)) + 0.3 * waves(points, rng, noise=0.3)
+    absent = points[:, 0] > 0.75
+    mean, _ = estimates(network_of(pj.graph_from_locations(points), points), X, absent)
+    nearest = spatial.distance_matrix(points[absent], points[~absent]).argmin(axis=1)
+    assert rms(mean - X[absent]) < 0.4 * rms(X[~absent][nearest] - X[absent])
+
+
+def test_an_interval_widens_at_stormy_steps():
+    rng = np.random.default_rng(0)
+    points, absent, storm = rng.random((80, 2)), np.arange(80) % 4 == 0, np.arange(200) % 10 < 2
+    X = waves(points, rng, n_times=200) * np.where(storm, 4, 1)
+    mean, deviation = estimates(network_of(pj.graph_from_locations(points), points), X, absent)
+    assert held(mean[:, storm], deviation[:, storm], X[absent][:, storm]) > 0.7
+
+
 def test_unrelated_sensors_get_the_mean_of_all():
     G, absent = pygsp.graphs.Ring(60), np.arange(60) % 3 == 0
     X = np.random.default_rng(0).normal(size=(60, 50))

@@ -1,9 +1,9 @@
 """The one home of sensors that never or hardly report: they are filled from those that do.
 
 A sensor's readings are two terms: its level, and the changes around that. Each is estimated by an
-average of the rules in ``rules.py``, plus a drift: a linear effect of how the sensor's traits and
-coordinates differ from those of the sensors that are read. Sensors that do report, the probes, are
-left out one at a time to weigh the rules and to size the errors.
+average of the rules in ``rules.py``, plus a drift: a linear effect of how the sensor's traits differ
+from those of the sensors that are read. Sensors that do report, the probes, are left out one at a
+time to weigh the rules and to size the errors.
 """
 
 from dataclasses import dataclass, replace
@@ -38,6 +38,7 @@ class Kriging:
     ``spreads`` how much the sensors differ in them. ``stretch`` fits a 90% interval to the probes'
     errors. ``error`` is their RMS, beside those of the ``baselines``. ``fits`` has the offset and
     gain of sensors with a few readings. The means of the ``local`` covariates count as traits.
+    The drift ``is_flat`` in space, except in some stored models.
     """
 
     network: Network
@@ -52,6 +53,7 @@ class Kriging:
     baselines: dict[str, float]
     fits: Annotated[NDArray, "N 2"]
     local: Slopes
+    is_flat: bool | None = True
 
     @classmethod
     def fit(cls, network: Network, values: NDArray, covariates: NDArray | None) -> Self | None:
@@ -195,6 +197,8 @@ class Kriging:
         targets = np.append(self.probes, np.flatnonzero(self.unseen))
         survey = Survey(self.network, ~self.unseen, self.probes, targets)
         traits = _traits(self.network, ~self.unseen, self.local.means)
+        if self.network.points is not None and not self.is_flat:
+            traits = np.hstack([traits, _retired_traits(self.network.points, ~self.unseen)])
         return self.averaging.estimators(survey, traits)
 
     def summary(self) -> list[str]:
@@ -238,16 +242,17 @@ def _spans(table: NDArray) -> NDArray:
 
 
 def _traits(network: Network, seen: NDArray, means: NDArray) -> NDArray:
-    """Return the traits, the covariates' means and the coordinates, in units of their spread."""
+    """Return the traits and the covariates' means, in units of their spread."""
     tables = [table for table in (network.traits, means) if table is not None]
-    columns = [(table - table[seen].mean(axis=0)) / _spans(table[seen]) for table in tables]
-    if (points := network.points) is not None:
-        # A slope across the network says nothing of what lies far outside it.
-        low, high = points[seen].min(axis=0), points[seen].max(axis=0)
-        points = np.clip(points - low, (low - high) / 8, (high - low) * 9 / 8)
-        spans = _spans(points[seen])
-        columns.append(points / (spans.max(where=spans < np.inf, initial=0) or np.inf))
-    return np.hstack(columns)
+    return np.hstack([(table - table[seen].mean(axis=0)) / _spans(table[seen]) for table in tables])
+
+
+def _retired_traits(points: NDArray, seen: NDArray) -> NDArray:
+    """Return the coordinates, which are traits in some stored models, and in no new one."""
+    low, high = points[seen].min(axis=0), points[seen].max(axis=0)
+    points = np.clip(points - low, (low - high) / 8, (high - low) * 9 / 8)
+    spans = _spans(points[seen])
+    return points / (spans.max(where=spans < np.inf, initial=0) or np.inf)
 
 
 def _split(values: NDArray, known: NDArray) -> tuple[NDArray, NDArray]:
