@@ -17,7 +17,6 @@ N_LAGS = 3  # The present step and the two before. Longer pasts fitted noise.
 _N_NEAREST, _PAIRS, _MOST_PAIRS = 30, 3_600, 20_000
 _N_NEAREST_OF_MANY, _MANY = 8, 2_000
 _ALL_PAIRS = 600  # Up to so many sensors, the moments of all pairs are quicker than each one's own.
-_SHORT = 40  # Up to this many unknowns, equations are solved faster in batches.
 _FIRST_RIDGE = 6.0  # In samples' worth, for the nearest neighbour. The evidence then moves it.
 _RANK_GROUPS = (1, 4, 12)  # Each lag learns a ridge for the ranks between these.
 # Ranks between these share a penalty. Far ranks are nearly tied, and rounding can swap them.
@@ -72,7 +71,8 @@ class VARMoments:
         if self._moments.ndim == 2:
             self._moments += lagged @ lagged.T
             return
-        for block in _blocks(len(z), self._rows.shape[1] * self._n_samples):
+        height = max(1, _VALUES_AT_ONCE // (self._rows.shape[1] * self._n_samples))
+        for block in (slice(first, first + height) for first in range(0, len(z), height)):
             features = lagged[self._rows[block]]
             self._moments[block] += features @ features.swapaxes(1, 2)
 
@@ -86,9 +86,7 @@ class VARMoments:
         deviations = np.sqrt(np.einsum("...ii->...i", self._moments) / self._n_samples) + 1e-12
         deviations = deviations[self._rows] if self._moments.ndim == 2 else deviations
         # A ridge that grows with each feature's variance does what standardising them would.
-        is_long = self._moments.ndim == 2 or len(ridge) > _SHORT
-        solve = self._each_solved if is_long else self._all_solved
-        slopes, variances = solve(ridge * deviations**2)
+        slopes, variances = self._solved(ridge * deviations**2)
         explained = (slopes * self._targets()).sum(axis=1) / deviations[:, 0] ** 2
         slopes, variances = slopes * deviations / deviations[:, :1], variances * deviations**2
         # With the ridge's own term, this stays positive however few the samples are.
@@ -110,8 +108,8 @@ class VARMoments:
             return np.take_along_axis(self._moments[: len(self._rows)], self._rows, axis=1)
         return self._moments[:, 0]
 
-    def _each_solved(self, ridges: NDArray) -> NDArray:
-        """Return the slopes, and the diagonal of the inverse equations. This suits long ones."""
+    def _solved(self, ridges: NDArray) -> NDArray:
+        """Return the slopes, and the diagonal of the inverse equations."""
         slopes, variances = solved = np.zeros((2, *ridges.shape))
         for vertex, (used, target) in enumerate(zip(self._used, self._targets(), strict=True)):
             own = np.flatnonzero(used)
@@ -126,20 +124,3 @@ class VARMoments:
             slopes[vertex, own] = inverse @ target[own] @ inverse
             variances[vertex, own] = np.einsum("ki,ki->i", inverse, inverse)
         return solved
-
-    def _all_solved(self, ridges: NDArray) -> NDArray:
-        """Do the same for many vertices at once, which suits short equations."""
-        slopes, variances = solved = np.zeros((2, *ridges.shape))
-        for block in _blocks(len(ridges), ridges.shape[1] ** 2):
-            used, moments = self._used[block], self._moments[block]
-            gram = moments * (used[:, :, None] & used[:, None])
-            np.einsum("nii->ni", gram)[:] += ridges[block]
-            inverse = np.linalg.inv(gram)
-            slopes[block] = np.einsum("nij,nj->ni", inverse, moments[:, 0] * used)
-            variances[block] = np.einsum("nii->ni", inverse)
-        return solved
-
-
-def _blocks(count: int, values_each: int) -> list[slice]:
-    height = max(1, _VALUES_AT_ONCE // values_each)
-    return [slice(first, first + height) for first in range(0, count, height)]
