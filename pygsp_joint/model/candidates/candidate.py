@@ -45,9 +45,8 @@ class Candidate(ABC):
         """Estimate all steps, or in a forecast those after the guess. NaN declines a step."""
 
 
-def no_draws(rng: np.random.Generator) -> NDArray:
-    """Stand in for the deviates of a prediction that has none."""
-    raise NotImplementedError("This prediction has no draws.")
+def _no_draws(rng: np.random.Generator) -> NDArray:
+    raise NotImplementedError("A forecast has no draws.")
 
 
 class Prediction(NamedTuple):
@@ -60,13 +59,18 @@ class Prediction(NamedTuple):
 
     mean: NDArray
     quantile: Callable[[NDArray | float], NDArray]
-    deviates: Callable[[np.random.Generator], NDArray] = no_draws
+    deviates: Callable[[np.random.Generator], NDArray] = _no_draws
     draw: Callable[[np.random.Generator], NDArray] | None = None
 
     @classmethod
     def certain(cls, values: NDArray) -> Self:
         """Return values that have no error."""
         return cls(values, lambda _: values, lambda _: np.zeros(values.shape))
+
+    @property
+    def is_forecast(self) -> bool:
+        """Whether its holes lie ahead of the record."""
+        return self.deviates is _no_draws
 
     def sample(self, rng: np.random.Generator) -> NDArray:
         """Return one plausible set of values."""

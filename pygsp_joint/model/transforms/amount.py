@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from pygsp_joint.model.candidates.candidate import Prediction, no_draws
+from pygsp_joint.model.candidates.candidate import Prediction
 from pygsp_joint.model.data.panel import UNBOUNDED, Panel, Range
 from pygsp_joint.model.ensemble.field import Field
 from pygsp_joint.model.ensemble.training import fit_field
@@ -162,7 +162,7 @@ class Amount(Transform):
     def inverse(self, parts: Sequence[Prediction], panel: Panel) -> Prediction:
         (roots,), cases = parts, _cases(panel.known)
         relative = self.hurdle.mean(self._terms(roots.mean, panel), cases)
-        if self.gain and roots.deviates is no_draws:
+        if self.gain and roots.is_forecast:
             relative = relative * np.where(cases == 0, self.gain, 1)
         mean = self.sizes * relative
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from pygsp_joint.model.candidates.candidate import Prediction, no_draws
+from pygsp_joint.model.candidates.candidate import Prediction
 from pygsp_joint.model.data.gaps import around_gaps, gap_lengths, interpolated, readings_around
 from pygsp_joint.model.data.panel import Panel
 from pygsp_joint.model.ensemble.field import Field
@@ -117,7 +117,7 @@ class Total(Transform):
             end = np.fmax(mean + np.sign(deviations) * width, before)
             return np.maximum.accumulate(np.where(np.isnan(after), end, -np.inf), axis=2)
 
-        return Prediction(mean, ahead if rates.deviates is no_draws else in_gaps, draw=draw)
+        return Prediction(mean, ahead if rates.is_forecast else in_gaps, draw=draw)
 
     def tested(self, panel: Panel) -> list[NDArray]:
         return [np.where(_resets(panel.values), np.nan, np.diff(panel.values, prepend=np.nan))]
