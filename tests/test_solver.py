@@ -35,6 +35,11 @@ def gaussian_of(W, n_times, shift=0.05):
     return Gaussian(Whitening(found, power), None, n_times)
 
 
+def dense_precision(model, shape):
+    units = np.eye(np.prod(shape)).reshape(-1, *shape)
+    return np.array([model.precision(unit).ravel() for unit in units])
+
+
 def holes_of(kind, shape, rng):
     holes = rng.random(shape) < 0.1
     if kind == "outages":
@@ -78,11 +83,28 @@ def test_few_steps_fill_a_smooth_signal_whose_local_variance_changes_quickly(rng
     x = found.draw(power, rng.standard_normal((6, 1, 120)))
     holes = np.zeros(x.shape, bool)
     holes[..., 40:80] = np.arange(6)[:, None, None] % 2
-    Q = np.array([model.precision(e.reshape(x.shape)).ravel() for e in np.eye(x.size)])
-    h = holes.ravel()
+    Q, h = dense_precision(model, x.shape), holes.ravel()
     exact = -np.linalg.solve(Q[h][:, h], Q[h][:, ~h] @ x[~holes])
     filled = model.filled(x * ~holes, holes, Effort(1e-8, 1e9, 20, 20))
     assert np.linalg.norm(filled[holes] - exact) < 0.01 * np.linalg.norm(x[holes] - exact)
+
+
+def test_the_preconditioner_does_not_overshoot_in_the_blackouts_of_a_smooth_signal():
+    found, omega = network_of(pygsp.graphs.Ring(6).W).bands, np.pi * np.arange(120) / 120
+    power = 1 / np.outer(0.01 + abs(found.nodes), (1e-3 + 2 - 2 * np.cos(omega)) ** 3)
+    model, holes = Gaussian(Whitening(found, power), None, 120), np.zeros((6, 1, 120), bool)
+    holes[..., 20:50] = holes[..., 70:82] = True
+    places = np.flatnonzero(holes)
+    apply = preconditioner(model.whitening, own_filters(model.whitening, None), 1.0, holes, places)
+    product = [apply(row) for row in dense_precision(model, holes.shape)[places][:, places]]
+    assert abs(linalg.eigvals(product)).max() < 20
+
+
+def test_a_few_fast_modes_do_not_end_a_solve_before_it_has_met_the_others(rng):
+    eigenvalues = np.r_[[1e4] * 5, np.geomspace(0.1, 1, 200)]
+    right = np.sqrt(eigenvalues) * rng.standard_normal(205)  # As that of a draw.
+    found, _ = solver.solve(eigenvalues.__mul__, right, np.copy, solver.DRAW, right)
+    assert np.std(found) == pytest.approx(np.std(right / eigenvalues), rel=0.1)
 
 
 def test_the_answer_does_not_jump_where_another_step_is_taken(rng):

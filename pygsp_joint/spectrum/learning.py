@@ -54,13 +54,15 @@ class Schedule(NamedTuple):
 
     ``fill(power, start, holes)`` improves the holes, and tells whether it reached its goal. Rounds
     stop once the mean change of the power's logarithm is under ``settled``. Polynomial bands may
-    draw with an error of ``tolerance``, and any tolerance allows single precision.
+    draw with an error of ``tolerance``, and any tolerance allows single precision. The power
+    stays above the ``lowest`` floor.
     """
 
     fill: Callable[[NDArray, NDArray, NDArray], tuple[NDArray, bool]]
     sweeps: int = _SWEEPS_PER_ROUND
     settled: float = 0.0
     tolerance: float = 0.0
+    lowest: float = LOWEST_FLOOR
 
 
 class Model(NamedTuple):
@@ -164,7 +166,7 @@ def _in_rounds(
     present, n_present = ~holes, (~holes).sum(axis=(0, 2))
     white = bands.white((n_vertices, copies * n_records, n_times), np.random.default_rng(SEED))
     n_steps = int(np.clip(_EFFORT // holes.size, *_STEPS_PER_ROUND))
-    fill, sweeps, settled, tolerance = schedule or Schedule(
+    fill, sweeps, settled, tolerance, lowest = schedule or Schedule(
         partial(_filled, bands, residual=_ROUGH_RESIDUAL, n_steps=n_steps)
     )
 
@@ -180,7 +182,7 @@ def _in_rounds(
         if not is_solved:
             floor = min(floor * _FLOOR_STEP, _HIGHEST_FLOOR)
         elif rounds_left:  # The final solve gets no floor that a round has not tried.
-            floor = max(floor / _FLOOR_STEP, LOWEST_FLOOR)
+            floor = max(floor / _FLOOR_STEP, lowest)
 
         energy = bands.energy(cosine(filled[real]))
         expected = bands.energy(cosine(filled[simulated])) / copies

@@ -28,6 +28,7 @@ _SWEEPS_PER_ROUND = 3
 _ERROR_PER_READING = 0.12
 _FEWEST_STEPS, _MOST_STEPS = 30, 200
 _SETTLED = 0.06  # A spectrum is learned once a round changes it by less, on average.
+_LEAST_POWER = 1e-8  # Through holes. A lower one doubles the solver's work, and fills no better.
 
 
 def crudely_cleaned(network: Network, values: NDArray) -> NDArray:
@@ -50,7 +51,7 @@ def fit_stationary(
         gaussian = ResidualModel(Whitening(bands, power)).gaussian(known.shape[2])
         return gaussian.solved(start, holes, effort, gaussian.precision(start))
 
-    schedule = Schedule(fill, _SWEEPS_PER_ROUND, _SETTLED, SERIES_TOLERANCE)
+    schedule = Schedule(fill, _SWEEPS_PER_ROUND, _SETTLED, SERIES_TOLERANCE, _LEAST_POWER)
     power, start = learn_power(np.where(known, cleaned, 0), known, bands, progress, schedule)
     found, start = ResidualModel(Whitening(bands, power)), np.where(known, values, start)
     return found, without_outliers(found.gaussian(known.shape[2]), start, known, network)

@@ -141,10 +141,7 @@ def _in_blackouts(
     if 2 * sizes[-1] > spectrum.shape[1]:
         spectrum = 1 / whitening.power_for(2 * sizes[-1])
     for size, first, last in groups:
-        knots = np.arange(1, size + 1) / (size + 1)
-        shares = hats(np.linspace(0, 1, spectrum.shape[1], endpoint=False), knots).T
-        means = (shares @ spectrum.T).T / (shares @ np.ones(spectrum.shape[1]))
-        tables.append(np.tile(means, (last - first) // size))
+        tables.append(np.tile(_of_sine_waves(spectrum, size), (last - first) // size))
     precision = np.hstack(tables)
     typical = bands.counts @ precision / bands.counts.sum()
     gain = bands.gain(np.maximum(1 / precision - 1 / typical, 0))
@@ -154,3 +151,19 @@ def _in_blackouts(
         return np.dstack([fft.dst(part, 1, norm="ortho").reshape(len(x), 1, -1) for part in parts])
 
     return dark, lambda x: sine(bands.from_modes(gain(bands.to_modes(sine(x)))))[:, 0]
+
+
+def _of_sine_waves(precision: NDArray, length: int) -> NDArray:
+    """Return each band's precision of the sine waves that fit a gap of this length.
+
+    A wave meets the readings in two kinks. In a smooth signal, those cost far more than the wave.
+    """
+    count, knots = precision.shape[1], np.arange(1, length + 1) / (length + 1)
+    frequencies = np.arange(count) / count  # Like the knots, in units of pi.
+    shares = hats(frequencies, knots).T
+    waves = (shares @ precision.T).T / (shares @ np.ones(count))
+    # The energy of a kink of slope 1 at each frequency, and then from twice a wave's upwards.
+    each = precision / count / (2 - 2 * np.cos(np.pi * (frequencies + 0.5 / count))) ** 2
+    above = each[:, ::-1].cumsum(axis=1)[:, ::-1]
+    kinks = above.take((2 * count * knots).astype(int), axis=1, mode="clip")
+    return waves + 4 / (length + 1) * np.sin(np.pi * knots) ** 2 * kinks

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack
+from scipy import linalg
 
 from pygsp_joint._checks import warn
 from pygsp_joint.spectrum.bands import Operator
@@ -85,7 +85,8 @@ def solve(
             if step == max(effort.least, 1) or (
                 step and reciprocals * slowest * len(right) > (goal * (1 + _FADE)) ** -2
             ):
-                slowest = _least_eigenvalue(energies[:step], lengths[:step])
+                # The first steps may meet only a few fast modes. Most are near 1, or slower.
+                slowest = min(_least_eigenvalue(energies[:step], lengths[:step]), 1.0)
             error = (reciprocals * slowest * len(right)) ** -0.5
             weight = min(weight, (error / goal - 1) / _FADE)
         if weight <= 0:
@@ -110,10 +111,9 @@ def _least_eigenvalue(energies: NDArray, lengths: NDArray) -> float:
     """Return that of the operator on the directions so far, from Lanczos' tridiagonal matrix."""
     diagonal, ratios = 1 / lengths, energies[1:] / energies[:-1]
     diagonal[1:] += ratios / lengths[:-1]
-    if len(ratios):
-        beside = np.sqrt(ratios) / lengths[:-1]
-        diagonal = lapack.dstebz(diagonal, beside, 2, 0, 0, 1, 1, 0, "E")[1]  # The first, by index.
-    return max(float(diagonal[0]), _NOTHING)
+    beside = np.sqrt(ratios) / lengths[:-1]
+    (least,) = linalg.eigvalsh_tridiagonal(diagonal, beside, "i", (0, 0), check_finite=False)
+    return max(float(least), _NOTHING)
 
 
 def _dot(a: NDArray, b: NDArray) -> float:
