@@ -17,7 +17,7 @@ from pygsp_joint.signals.splitting import is_xarray
 from pygsp_joint.signals.times import timeline
 
 # A step is filled within the first of these windows that reaches so far back before every gap.
-_WINDOWS, _BEFORE_GAPS = (32, 64, 128, 256, 512), 20
+WINDOWS, _BEFORE_GAPS = (32, 64, 128, 256, 512), 20
 _FREE_VALUES = 2_000  # A window of fewer values would take no less time.
 _JITTER = 0.25  # Of a step. A time that is further off the grid belongs to no step.
 
@@ -101,7 +101,7 @@ class History:
         Both reach back to before each open gap and each run of equal readings. But a run that goes
         on only matters to the screen, which is far quicker.
         """
-        values = np.moveaxis(self.values[:, -count - _WINDOWS[-1] :], 1, -1)
+        values = np.moveaxis(self.values[:, -count - WINDOWS[-1] :], 1, -1)
         past, lengths = values[..., :-count], np.zeros(2)
         if past.size:
             known = ~np.isnan(past)
@@ -110,7 +110,7 @@ class History:
             ends = (values[..., -count:] != past[..., -1:]).any(axis=-1)
             lengths = np.array([still.max(), (still * ends).max()])
         wanted = np.maximum(lengths + _BEFORE_GAPS, _FREE_VALUES / self.values[:, 0].size)
-        to_screen, to_solve = np.take(_WINDOWS, np.searchsorted(_WINDOWS[:-1], wanted)) + count - 1
+        to_screen, to_solve = np.take(WINDOWS, np.searchsorted(WINDOWS[:-1], wanted)) + count - 1
         return to_screen, to_solve
 
     def following(self, steps: int, network: Network) -> signals.Signal:

@@ -1,7 +1,7 @@
 """A field: all that is learned about one real quantity over sensors and time."""
 
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache
 from typing import Annotated, Self
 
 import numpy as np
@@ -20,7 +20,6 @@ from pygsp_joint.model.residuals.spread import draw, spread
 LEADER, FALLBACK = "the Gaussian model", "the Gaussian model without terms"
 
 _WORTH_ITS_TIME = 0.075  # At each step of a live record, a candidate needs this weight.
-_NOISELESS = 1e-7  # With less power, the solver would spend all its steps on added holes.
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,21 +151,17 @@ class Field:
         return self.kriging.completed(found, panel, ahead=True) if self.kriging else found
 
     def _padded(self, panel: Panel) -> Panel:
-        """Add holes at the end, for a fast cosine transform, where the solver can bear them.
+        """Add holes at the end, for a fast cosine transform.
 
         That transform mirrors the end, which kinks a smooth signal just where a live one matters.
         So there, at least one hole takes the kink.
         """
-        whitening = self.leader.residuals.whitening
-        if self.earlier:
-            return panel.padded(whitening.is_smooth)
-        return panel.padded() if whitening.power.min() > _NOISELESS else panel
+        return panel.padded(bool(self.earlier) and self.leader.residuals.whitening.is_smooth)
 
     def _start(self, panel: Panel, *, follow: bool = True) -> Start:
         """A score must neither ``follow`` the record's levels nor its peaks."""
-        how = (follow and self.leader.mean.level_span > 0, follow * (self.true_peaks or 0))
-        work = partial(first_pass, self.leader, self.fallback, panel, *how, self.earlier)
-        return panel.once((self, how), work)
+        kept = follow * (self.true_peaks or 0)
+        return first_pass(self.leader, self.fallback, panel, follow, kept, self.earlier)
 
     def _continued(self, panel: Panel) -> Prediction:
         """Steps at which all sensors are silent are forecast like the steps after them."""

@@ -10,7 +10,9 @@ from pygsp_joint.model.candidates.candidate import Candidate, FirstPass
 from pygsp_joint.model.candidates.gaussian import GaussianModel
 from pygsp_joint.model.candidates.regression import Regression
 from pygsp_joint.model.data.gaps import depths, interpolated
+from pygsp_joint.model.data.history import WINDOWS
 from pygsp_joint.model.data.panel import Panel
+from pygsp_joint.model.mean.model import MeanPath
 from pygsp_joint.model.mean.scaling import Scaling
 from pygsp_joint.model.residuals.model import Posterior
 from pygsp_joint.model.residuals.outliers import without_outliers
@@ -20,8 +22,7 @@ _DEEP = 0.3  # A blackout is deep this share of a cycle from the nearest reading
 _QUIET = 0.5  # An hour is quiet if its variance is below this share of the day's.
 _GROSS = 4.0  # In deviations. At twice this, no outlier is taken for a true peak.
 _RECENT = 48  # A forecast fills so many last steps by the model, and earlier ones by lines.
-_CARRIED = 512  # Steps of a live record, from one pass to the next.
-_IN_DOUBT = 3  # So many last ones are searched for outliers again, since later steps tell more.
+_IN_DOUBT = 3  # So many last live steps are searched for outliers again: later ones tell more.
 
 
 class Start(NamedTuple):
@@ -66,10 +67,11 @@ class Earlier(NamedTuple):
 
     @classmethod
     def of(cls, panel: Panel, guess: NDArray) -> Self:
-        """Keep a fixed number of steps."""
-        guess, table = guess[..., : panel.n_times], np.full((2, *guess.shape[:2], _CARRIED), np.nan)
+        """Keep the steps of a monitor's longest window."""
+        guess, length = guess[..., : panel.n_times], WINDOWS[-1]
+        table = np.full((2, *guess.shape[:2], length), np.nan)
         both = np.array([guess, np.where(panel.known, panel.values - guess, 0)])
-        table[..., -panel.n_times :] = both[..., -_CARRIED:]
+        table[..., -panel.n_times :] = both[..., -length:]
         return cls(table, int(panel.context.steps[0, -1]))
 
     def resumed(self, panel: Panel) -> tuple[NDArray, NDArray]:
@@ -79,6 +81,19 @@ class Earlier(NamedTuple):
         guess, excess = np.where(is_kept, self.table[..., ::-1].take(back, 3, mode="clip"), np.nan)
         is_open = np.isnan(guess) | (back < _IN_DOUBT)
         return np.where(panel.known, panel.values - np.where(is_open, 0, excess), guess), is_open
+
+
+class _Cleaned(NamedTuple):
+    """Rough residuals from the ``leader``'s ``path``, and the ``excess`` that outliers lost.
+
+    Both are in the units of ``scaling``, that of the model which looked for the outliers.
+    """
+
+    leader: GaussianModel
+    path: MeanPath
+    scaling: Scaling
+    residuals: NDArray
+    excess: NDArray
 
 
 def first_pass(
@@ -94,34 +109,43 @@ def first_pass(
     An outlier that is not gross gets back the share ``kept`` of its excess. A fill and the scores
     of one panel share all the work that they can.
     """
-    known, network = panel.known, panel.network
+    follow = follow and leader.mean.level_span > 0
+    found = panel.once((leader, follow), lambda: _cleaned(leader, fallback, panel, follow, earlier))
+    kept *= found.excess.any()
+    return panel.once((leader, follow, kept), lambda: _filled(found, panel, kept, bool(earlier)))
+
+
+def _cleaned(
+    leader: GaussianModel,
+    fallback: GaussianModel,
+    panel: Panel,
+    follow: bool,
+    earlier: Earlier | None,
+) -> _Cleaned:
     path = leader.mean.path(panel, follow=follow)
     # In quiet hours, any event would be an outlier to the terms. So the fallback looks for those.
     own = fallback.mean.path(panel, follow=follow) if leader.has_terms else path
     if not path.fits:
         leader, path = fallback, own
+    values, is_open = earlier.resumed(panel) if earlier else (panel.values, np.True_)
+    given = interpolated(own.scaling.standardise(values), ~np.isnan(values))
+    gaussian = fallback.residuals.gaussian(panel.n_times)
+    residuals = without_outliers(gaussian, given, panel.known, panel.network, is_open)
+    return _Cleaned(leader, path, own.scaling, residuals, (given - residuals) * panel.known)
 
-    def screen() -> tuple[NDArray, NDArray]:
-        values, is_open = earlier.resumed(panel) if earlier else (panel.values, np.True_)
-        given = interpolated(own.scaling.standardise(values), ~np.isnan(values))
-        gaussian = fallback.residuals.gaussian(panel.n_times)
-        cleaned = without_outliers(gaussian, given, known, network, is_open)
-        return cleaned, (given - cleaned) * known
 
-    start, excess = panel.once((fallback, follow), screen)
-    if kept := kept * excess.any():
-        start = start + kept * excess * np.clip(2 - abs(excess) / _GROSS, 0, 1)
-
-    def fill() -> Start:
-        values, error = start, ROUGH.error if earlier and not kept else np.inf
-        if leader.has_terms:
-            values, error = path.scaling.standardise(own.scaling.restore(start)), np.inf
-            values = values if earlier else interpolated(values, known)
-        posterior = leader.residuals.posterior(values, known, network, error)
-        first = FirstPass(path.scaling.restore(posterior.values), leader.mean, path)
-        return Start(leader, first, posterior)
-
-    return panel.once((leader, follow, kept), fill)
+def _filled(found: _Cleaned, panel: Panel, kept: float, is_live: bool) -> Start:
+    """A live record's holes already hold the last pass, so they are a close start."""
+    leader, path, scaling, values, excess = found
+    if kept:
+        values = values + kept * excess * np.clip(2 - abs(excess) / _GROSS, 0, 1)
+    if leader.has_terms:
+        values = path.scaling.standardise(scaling.restore(values))
+        values = values if is_live else interpolated(values, panel.known)
+    error = ROUGH.error if is_live and not (kept or leader.has_terms) else np.inf
+    posterior = leader.residuals.posterior(values, panel.known, panel.network, error)
+    first = FirstPass(path.scaling.restore(posterior.values), leader.mean, path)
+    return Start(leader, first, posterior)
 
 
 def roughly_filled(model: GaussianModel, scaling: Scaling, panel: Panel) -> NDArray:
