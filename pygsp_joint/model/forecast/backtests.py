@@ -29,7 +29,7 @@ _NEAR = 0.1  # Beyond this share of a cycle, holidays rule the squared errors, s
 _SEASONAL_MEDIAN_PRIOR = (4, 6, 12), (20, 5, 1.5)
 _EQUAL_WEIGHTS_PRIOR = 0.1  # In independent forecasts' worth.
 _VOLATILITY_STEPS = 96  # An interval follows so many last steps. Fewer would make it jumpy.
-_OPTIMISM_CORRECTION = 0.5  # Widens an interval, over the root of the independent forecasts.
+_OPTIMISM_CORRECTION = 2  # An interval widens by this, over the number of independent forecasts.
 _PRIOR_ERRORS = 10  # A sensor's spread starts from the network's, which is worth so many errors.
 
 
@@ -139,7 +139,7 @@ def _sizes(
     scores = errors / np.maximum(spread[:, None, None], 1e-300)
     if is_optimistic:
         spread *= 1 + seasonal_variation(scores, test.scored)
-        spread *= 1 + _OPTIMISM_CORRECTION / np.sqrt(test.independent)
+        spread *= 1 + _OPTIMISM_CORRECTION / test.independent
     return volatility, spread, scores[test.scored & (total > 0)]
 
 

@@ -1,9 +1,9 @@
 """The one home of sensors that never or hardly report: they are filled from those that do.
 
 A sensor's readings are two terms: its level, and the changes around that. Each is estimated by an
-average of the rules in ``rules.py``, plus a drift: a linear effect of how the sensor's traits differ
-from those of the sensors that are read. Sensors that do report, the probes, are left out one at a
-time to weigh the rules and to size the errors.
+average of the rules in ``rules.py``, plus a drift: a linear effect of how the sensor's traits
+differ from those of the sensors that are read. Sensors that do report, the probes, are left out one
+at a time to weigh the rules and to size the errors.
 """
 
 from dataclasses import dataclass, replace
