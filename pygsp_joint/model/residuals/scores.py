@@ -9,7 +9,6 @@ from pygsp_joint.spectrum.records import SEED
 
 _SIMULATED_VALUES = 500_000  # More measure each sensor's standard deviation more exactly.
 _HUGE = 1e6
-_BY_CHANCE = 1.1  # A local deviation of this size is no sign of a spike or a storm.
 
 
 def anomaly_scores(
@@ -35,7 +34,7 @@ def anomaly_scores(
     # variance and so hide. There, only what most of the network shows counts as a storm.
     if np.ndim(deviation) and (steps := np.flatnonzero(present.any(axis=(0, 1)))).size:
         own = deviation[..., steps[-1]]
-        shared = np.maximum(np.quantile(own, 0.25, axis=0), _BY_CHANCE)
+        shared = np.maximum(np.quantile(own, 0.25, axis=0), 1)
         surprise[..., steps[-1]] *= np.maximum(own / shared, 1)
 
     if window == 1:
