@@ -1,6 +1,6 @@
 """``inpaint``: filling the holes in readings, in one call."""
 
-from typing import Any, overload
+from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,38 +19,23 @@ from pygsp_joint.spectrum import penalties, wiener
 from pygsp_joint.spectrum.records import Records
 
 
+class _Keywords(TypedDict, total=False):
+    method: str
+    kind: AllKinds
+    markers: Markers
+    bounds: AllBounds
+    covariates: Any
+    traits: Any
+    max_gap: Duration | None
+    weights: tuple[float, float] | None
+    psd: ResponseLike | None
+    progress: bool
+
+
 @overload
-def inpaint(
-    J: GraphLike,
-    X: LabelledT,
-    *,
-    method: str = ...,
-    kind: AllKinds = ...,
-    markers: Markers = ...,
-    bounds: AllBounds = ...,
-    covariates: Any = ...,
-    traits: Any = ...,
-    max_gap: Duration | None = ...,
-    weights: tuple[float, float] | None = ...,
-    psd: ResponseLike | None = ...,
-    progress: bool = ...,
-) -> LabelledT: ...
+def inpaint(J: GraphLike, X: LabelledT, **options: Unpack[_Keywords]) -> LabelledT: ...
 @overload
-def inpaint(
-    J: GraphLike,
-    X: ArrayLike,
-    *,
-    method: str = ...,
-    kind: AllKinds = ...,
-    markers: Markers = ...,
-    bounds: AllBounds = ...,
-    covariates: Any = ...,
-    traits: Any = ...,
-    max_gap: Duration | None = ...,
-    weights: tuple[float, float] | None = ...,
-    psd: ResponseLike | None = ...,
-    progress: bool = ...,
-) -> NDArray: ...
+def inpaint(J: GraphLike, X: ArrayLike, **options: Unpack[_Keywords]) -> NDArray: ...
 def inpaint(
     J: GraphLike,
     X: SignalLike,
