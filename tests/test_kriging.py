@@ -108,6 +108,17 @@ def test_coordinates_and_traits_that_mean_nothing_do_no_harm():
     assert rms(with_junk - X[absent]) < 1.03 * rms(without - X[absent])
 
 
+def test_offsets_of_a_few_sensors_are_not_credited_to_traits_by_chance():
+    ratios = []
+    for rng in map(np.random.default_rng, range(8)):
+        points, absent = rng.random((12, 2)), np.arange(12) % 4 == 0
+        X = rng.normal(0, 3, (12, 1)) + waves(points, rng)
+        network = network_of(pj.graph_from_locations(points), points, rng.random((12, 2)))
+        mean, _ = estimates(network, X, absent)
+        ratios.append(rms(mean - X[absent]) / rms(X[~absent].mean(axis=0) - X[absent]))
+    assert np.mean(ratios) < 1.05
+
+
 def test_a_region_without_readings_errs_no_more_than_the_mean_of_all():
     rng = np.random.default_rng(0)
     points = rng.random((120, 2))

@@ -140,6 +140,14 @@ def test_a_partner_counts_only_at_the_stations_where_it_is_related(rng):
     assert errors(pj.inpaint(G, given), TRUTH, given).temp < 0.9
 
 
+def test_a_variable_that_drifts_from_its_relation_is_filled_at_its_own_offset(model, alone):
+    truth = weather(1, 960)
+    truth["dew"] = truth.dew + 3 * np.cos(np.arange(960) / 150)
+    given = with_outages(truth, 1)
+    together, apart = (errors(one.inpaint(given), truth, given) for one in (model, alone))
+    assert together.dew < 0.6 * apart.dew
+
+
 def test_variables_are_matched_by_name(model, alone):
     given = GIVEN.isel(time=slice(60))
     filled, backwards = model.inpaint(given), given[list(given)[::-1]]
