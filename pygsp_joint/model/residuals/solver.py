@@ -27,6 +27,7 @@ class Effort(NamedTuple):
     least: int = 1  # Steps taken whatever the error, whose mean can hide a few large entries.
     by_gap: bool = False  # Whether to shrink the goal as gaps grow, since their drift then rules.
     stall: float = 0.0  # Stop too if a run of steps moves the answer by less than this share.
+    slowest: float = np.inf  # Assume a mode this slow: the first steps may meet only fast ones.
 
     def steps(self, size: int) -> int:
         """Return the most steps for a record of this size."""
@@ -50,9 +51,11 @@ class Effort(NamedTuple):
 
 
 ROUGH = Effort(0.16, 1e7, 12, 60)  # Where only innovations matter, as in learning.
-DRAW = Effort(5e-2, 2e7, 20, 300, stall=0.35)  # A draw need only be as exact as it is random.
+DRAW = Effort(
+    5e-2, 2e7, 20, 300, stall=0.35, slowest=1
+)  # It need only be as exact as it is random.
 QUICK = Effort(5e-2, 1e5, 8, 40)  # Before a forecast, which has milliseconds.
-FINE = Effort(4e-2, 6e7, 50, 2_000, alarm=0.2, by_gap=True, stall=0.05)
+FINE = Effort(4e-2, 6e7, 50, 2_000, alarm=0.2, by_gap=True, stall=0.05, slowest=1)
 
 
 def solve(
@@ -85,8 +88,7 @@ def solve(
             if step == max(effort.least, 1) or (
                 step and reciprocals * slowest * len(right) > (goal * (1 + _FADE)) ** -2
             ):
-                # The first steps may meet only a few fast modes. Most are near 1, or slower.
-                slowest = min(_least_eigenvalue(energies[:step], lengths[:step]), 1.0)
+                slowest = min(_least_eigenvalue(energies[:step], lengths[:step]), effort.slowest)
             error = (reciprocals * slowest * len(right)) ** -0.5
             weight = min(weight, (error / goal - 1) / _FADE)
         if weight <= 0:
