@@ -9,6 +9,7 @@ from scipy.linalg import lapack
 
 from pygsp_joint.model.residuals.var import SparseVAR
 from pygsp_joint.model.stats import neighbours
+from pygsp_joint.networks.nearest import blocks
 
 N_LAGS = 3  # The present step and the two before. Longer pasts fitted noise.
 
@@ -23,7 +24,6 @@ _RANK_GROUPS = (1, 4, 12)  # Each lag learns a ridge for the ranks between these
 _RANK_TIERS = (1, 2, 3, 4, 7, 12, 30)
 _STORM_VALUES = 30  # A storm is told from so many values, or the weights would bias the slopes.
 _CALMEST = 0.2  # Bounds the weight of calm steps.
-_VALUES_AT_ONCE = 2**21
 
 
 def regressors(weights: sparse.csr_array, z: NDArray) -> NDArray:
@@ -71,8 +71,7 @@ class VARMoments:
         if self._moments.ndim == 2:
             self._moments += lagged @ lagged.T
             return
-        height = max(1, _VALUES_AT_ONCE // (self._rows.shape[1] * self._n_samples))
-        for block in (slice(first, first + height) for first in range(0, len(z), height)):
+        for block in blocks(np.arange(len(z)), self._rows.shape[1] * self._n_samples):
             features = lagged[self._rows[block]]
             self._moments[block] += features @ features.swapaxes(1, 2)
 
