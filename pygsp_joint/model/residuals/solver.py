@@ -51,9 +51,8 @@ class Effort(NamedTuple):
 
 
 ROUGH = Effort(0.16, 1e7, 12, 60)  # Where only innovations matter, as in learning.
-DRAW = Effort(
-    5e-2, 2e7, 20, 300, stall=0.35, slowest=1
-)  # It need only be as exact as it is random.
+# A draw need only be as exact as it is random.
+DRAW = Effort(5e-2, 2e7, 20, 300, stall=0.35, slowest=1)
 QUICK = Effort(5e-2, 1e5, 8, 40)  # Before a forecast, which has milliseconds.
 FINE = Effort(4e-2, 6e7, 50, 2_000, alarm=0.2, by_gap=True, stall=0.05, slowest=1)
 
